@@ -1,0 +1,78 @@
+"""Reading a box of a three-dimensional chunked array from the chunks that it touches."""
+
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xcpsi._core.types import Ints
+from xcpsi._engine.job import Points, as_index
+
+
+class Read(NamedTuple):
+    """All the components of some problems, at some points."""
+
+    problems: range
+    points: Points
+
+    def selector(self, origin: "Read | None" = None) -> tuple[Any, ...]:
+        """An index into the whole array, or into a contiguous read that contains this one."""
+        top, left = (0, 0) if origin is None else (origin.problems[0], origin.points[0])
+        return as_index(_shifted(self.problems, top)), np.s_[:], as_index(_shifted(self.points, left))
+
+    def box_with(self, other: "Read") -> "Read":
+        """The least contiguous read that contains both."""
+        spans = (range(min(a[0], b[0]), max(a[-1], b[-1]) + 1) for a, b in zip(self, other, strict=True))
+        return Read(*spans)
+
+
+def _shifted(points: Points, origin: int) -> Points:
+    if isinstance(points, range):
+        return range(points.start - origin, points.stop - origin)
+    return points - origin
+
+
+class Cover(NamedTuple):
+    grid: tuple[int, ...]  # the number of chunks touched along each axis
+    chunks: list[tuple[int, ...]]
+    places: list[tuple[Any, ...]]  # what is wanted of each
+    n_values: int  # in these chunks together
+
+
+def cover(edges: list[Ints], read: Read) -> Cover:
+    """`edges` holds the chunk boundaries along each axis."""
+    axes = list(map(_by_chunk, edges, (read.problems, range(edges[1][-1]), read.points)))
+    extents = [sum(edge[i + 1] - edge[i] for i in axis) for edge, axis in zip(edges, axes, strict=True)]
+    places = list(product(*(axis.values() for axis in axes)))
+    return Cover(tuple(map(len, axes)), list(product(*axes)), places, int(np.prod(extents)))
+
+
+def _by_chunk(edges: Ints, points: Points) -> dict[int, slice | Ints]:
+    """For each chunk that holds some of the points, their places in it."""
+    first, last = np.searchsorted(edges, [points[0], points[-1]], "right") - 1
+    places = {}
+    for chunk in range(first, last + 1):
+        start, stop = int(edges[chunk]), int(edges[chunk + 1])
+        if isinstance(points, range):
+            inside: Points = range(max(points.start, start), min(points.stop, stop))
+        else:
+            inside = points[slice(*np.searchsorted(points, [start, stop]))]
+        if len(inside):
+            places[chunk] = as_index(_shifted(inside, start))
+    return places
+
+
+def cut(place: tuple[Any, ...], chunk: Any) -> Any:
+    """A copy of a part of the chunk, which lets go of the rest."""
+    return chunk[place].copy()
+
+
+def join(grid: tuple[int, ...], places: list[tuple[Any, ...]] | None, *chunks: Any) -> NDArray[Any]:
+    pieces = iter(chunks if places is None else map(lambda c, p: c[p], chunks, places))
+    nested = [[[_plain(next(pieces)) for _ in range(grid[2])] for _ in range(grid[1])] for _ in range(grid[0])]
+    return nested[0][0][0] if len(chunks) == 1 else np.block(nested)
+
+
+def _plain(piece: Any) -> NDArray[Any]:
+    return piece.astype(float).filled(np.nan) if np.ma.isMaskedArray(piece) else np.asarray(piece)

@@ -1,0 +1,31 @@
+"""Refusal, before any data is read, of a job that could not fit in memory."""
+
+from xcpsi._core.limits import require_room
+from xcpsi._core.selection import n_contending_blocks
+from xcpsi._engine.job import Job, Unit
+
+
+def check_job(job: Job, work: list[Unit]) -> None:
+    for unit in work:
+        window, count = unit.detector.window, unit.detector.n_changepoints
+        n_moving, n_columns = unit.footprint
+        if count is not None:
+            n_rows = min(n_columns, 2 * window * n_contending_blocks(count, window, n_moving))
+            require_room(
+                n_rows * (count + 1),
+                f"The table for n_changepoints={count} in {unit.sequence.name}",
+                "Leave n_changepoints out, as a penalty needs no such table, or split the "
+                "sequence with `by`.",
+            )
+        require_room(
+            (n_moving + 2 * window) * (8 * unit.n_components + 256 + 2 * (count or 0)),
+            f"A test on {unit.n_components} components, which moves {n_moving} locations under "
+            f"this noise with window={window},",
+            "Average neighbouring points first (`da.coarsen`), or use fewer components.",
+        )
+    n_changes = sum(sequence.detector.n_changepoints or 0 for sequence in job.sequences)
+    require_room(
+        job.shape[0] * n_changes * job.shape[1] * (1 / 8 if job.method is None else 14),
+        f"A result of {job.shape[0]} problems x {n_changes} changes x {job.shape[1]} components",
+        "Analyse a part of the problems or groups at a time.",
+    )

@@ -1,0 +1,99 @@
+"""The order of the steps: screen the components, score, pick the changes, examine them."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+from xcpsi._core.types import Floats
+from xcpsi._engine import steps
+from xcpsi._engine.chunks import Read
+from xcpsi._engine.job import Job, Unit, units
+from xcpsi._engine.limits import check_job
+from xcpsi._engine.outcome import count_changes, gather, used_penalties
+from xcpsi._engine.runners import Runner
+
+_TASK_SECONDS = 0.1
+_SCORING_SECONDS_PER_VALUE = 1e-8
+
+
+class Run(NamedTuple):
+    outcome: Any  # an Outcome, or a dask Delayed of one
+    n_changes: int
+    penalties: dict[int, Floats]  # empty if the number of changes is given
+
+
+def run(job: Job, runner: Runner) -> Run:
+    work = list(units(job))
+    check_job(job, work)
+    shared = [runner.share(unit) for unit in work]
+    decisions = _decide(work, shared, runner)
+
+    counts = [sequence.detector.n_changepoints for sequence in job.sequences]
+    n_changes, penalties = sum(count or 0 for count in counts), {}
+    if None in counts:
+        decisions = runner.fetch(decisions)
+        n_changes = count_changes(job, work, decisions)
+        penalties = used_penalties(job, work, decisions)
+
+    runner.start_pass(decisions)
+    calls, seconds, references = [], 0.0, []
+    for unit, reference, decision in zip(work, shared, decisions, strict=True):
+        known = isinstance(decision, steps.Decision)
+        references.append(runner.share(decision) if known else decision)
+        for tile, n_expected in _expected_changes(unit, decision if known else None):
+            cost = n_expected * unit.seconds_per_change
+            n_shares = math.ceil(min(n_expected, cost / _TASK_SECONDS))
+            values = _read(unit, unit.test_points(tile))
+            shares = (slice(first, None, n_shares) for first in range(n_shares))
+            calls += [(reference, references[-1], tile, share, values) for share in shares]
+            seconds += cost
+    stage = "naming components" if job.method is None else "testing"
+    findings = runner.map(stage, steps.examine, calls, seconds)
+
+    shape = (job.shape[0], n_changes, job.shape[1])
+    origins = [(unit.sequence_index, unit.problems.start) for unit in work]
+    outcome = runner.call(gather, shape, job.method is not None, origins, *references, *findings)
+    return Run(runner.deliver(outcome), n_changes, penalties)
+
+
+def _decide(work: list[Unit], shared: list[Any], runner: Runner) -> list[Any]:
+    n_values = sum(len(unit.problems) * unit.n_components * unit.n_points for unit in work)
+    seconds = n_values * _SCORING_SECONDS_PER_VALUE
+
+    calls: list[tuple[Any, ...]] = [
+        (_read(unit, unit.window_points(tile)),) for unit in work for tile in unit.tiles
+    ]
+    ranges = iter(runner.map("checking", steps.value_range, calls, seconds / 10))
+    screenings = [
+        runner.call(steps.screen, reference, *islice(ranges, len(unit.tiles)))
+        for unit, reference in zip(work, shared, strict=True)
+    ]
+
+    runner.start_pass(screenings)
+    screened = list(zip(work, shared, screenings, strict=True))
+    calls = [
+        (reference, screening, tile, _read(unit, unit.window_points(tile)))
+        for unit, reference, screening in screened
+        for tile in unit.tiles
+    ]
+    scores = iter(runner.map("scoring", steps.score_tile, calls, seconds))
+    calls = [
+        (reference, screening, *islice(scores, len(unit.tiles)))
+        for unit, reference, screening in screened
+    ]
+    return runner.map("selecting", steps.decide, calls, seconds / 10)
+
+
+def _read(unit: Unit, points: range) -> Read:
+    return Read(unit.problems, unit.sequence.points[points.start : points.stop])
+
+
+def _expected_changes(unit: Unit, decision: steps.Decision | None) -> Iterator[tuple[range, float]]:
+    """The tiles that may hold changes, and about how many."""
+    for tile in unit.tiles:
+        if decision is None:
+            in_all = len(unit.problems) * (unit.detector.n_changepoints or 0)
+            yield tile, in_all * len(tile) / unit.footprint.n_columns
+        elif n_changes := len(steps.changes_in(decision.changes, tile)):
+            yield tile, n_changes

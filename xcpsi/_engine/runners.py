@@ -1,0 +1,94 @@
+"""Where the tasks run. A runner returns results, or references to them that it accepts again."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xcpsi._engine.chunks import Read
+from xcpsi._engine.progress import Progress
+
+# Below this much work, threads cost more than they gain.
+_WORTH_THREADS_SECONDS = 0.05
+
+
+class Runner(Protocol):
+    """A `Read` among the arguments stands for the values that it selects."""
+
+    def share(self, value: Any) -> Any:
+        """An argument that many tasks take."""
+
+    def call(self, task: Callable[..., Any], *args: Any) -> Any:
+        """Run one quick task."""
+
+    def map(
+        self, stage: str, task: Callable[..., Any], calls: list[tuple[Any, ...]], seconds: float
+    ) -> list[Any]:
+        """Run independent tasks that together take about `seconds`."""
+
+    def start_pass(self, after: list[Any]) -> None:
+        """Announce that the coming reads are of no use until these results exist."""
+
+    def fetch(self, results: list[Any]) -> list[Any]:
+        """The results themselves, now."""
+
+    def deliver(self, result: Any) -> Any:
+        """The result in the form for the caller: itself, or a dask Delayed."""
+
+
+class MemoryRunner:
+    """Runs each stage at once on a NumPy array, in dask's threads if it is large enough."""
+
+    def __init__(self, values: NDArray[Any], progress: Progress):
+        self._values, self._progress = values, progress
+
+    def share(self, value: Any) -> Any:
+        return value
+
+    def call(self, task: Callable[..., Any], *args: Any) -> Any:
+        return task(*(self._values[arg.selector()] if isinstance(arg, Read) else arg for arg in args))
+
+    def map(
+        self, stage: str, task: Callable[..., Any], calls: list[tuple[Any, ...]], seconds: float
+    ) -> list[Any]:
+        tasks = [
+            partial(self._progress.run, stage, index, len(calls), self.call, task, *args)
+            for index, args in enumerate(calls)
+        ]
+        try:
+            if seconds < _WORTH_THREADS_SECONDS:
+                return [run() for run in tasks]
+            graph = {(stage, index): (run,) for index, run in enumerate(tasks)}
+            return list(_local_scheduler()(graph, list(graph)))
+        except BaseException:
+            self._progress.close()
+            raise
+
+    def start_pass(self, after: list[Any]) -> None:
+        """Data in memory is free to read again."""
+
+    def fetch(self, results: list[Any]) -> list[Any]:
+        return results
+
+    def deliver(self, result: Any) -> Any:
+        return result
+
+
+def _local_scheduler() -> Callable[..., Any]:
+    """Threads unless the user asked for none: other schedulers would have to copy the array."""
+    import dask.local
+    import dask.threaded
+
+    chosen = dask.config.get("scheduler", None)
+    serial = chosen in ("sync", "synchronous", "single-threaded", dask.local.get_sync)
+    return dask.local.get_sync if serial else dask.threaded.get
+
+
+def runner_for(values: Any, progress: bool | None) -> Runner:
+    if isinstance(values, np.ndarray):
+        return MemoryRunner(values, Progress(progress))
+    from xcpsi._engine.graph_runner import GraphRunner
+
+    return GraphRunner(values, Progress(progress))

@@ -1,0 +1,139 @@
+"""The tasks of an analysis. Each takes its unit first, and reads no more data than one tile."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xcpsi._core.changes import Changes, find_changes
+from xcpsi._core.inference import Estimates, estimate_pairs, selected_components
+from xcpsi._core.penalty import default_penalties
+from xcpsi._core.scores import column_scores
+from xcpsi._core.selection import largest_count
+from xcpsi._core.stretches import Excerpt
+from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._core.window_variance import complete_variance
+from xcpsi._engine.job import Unit, as_index
+
+# Beyond this score, in noise units, rounding error in the total would show in other p-values.
+_LARGEST_SCORE = 1e11
+
+
+class Screening(NamedTuple):
+    """(P, D) each. An empty component is none of these."""
+
+    usable: Bools
+    constant: Bools
+    without_noise: Bools
+
+
+class Decision(NamedTuple):
+    changes: Changes
+    penalties: Floats  # (P)
+    screening: Screening
+
+
+class Findings(NamedTuple):
+    """Some changes, in the indices of the whole array."""
+
+    problems: Ints
+    locations: Ints
+    locations_before: Ints
+    scores: Floats
+    selected: Bools
+    estimates: Estimates | None
+
+
+def value_range(values: NDArray[Any]) -> Floats:
+    """(2, P, D): the least and the greatest value of each series, NaN if it is empty."""
+    extremes = np.array([np.fmin.reduce(values, axis=2), np.fmax.reduce(values, axis=2)], float)
+    if np.isinf(extremes).any():
+        raise ValueError(
+            "The data holds infinite values. Mark them as missing with "
+            "`da.where(np.isfinite(da))`, or mend the step that made them."
+        )
+    return extremes
+
+
+def screen(unit: Unit, *ranges: Floats) -> Screening:
+    least = np.fmin.reduce([extremes[0] for extremes in ranges])
+    greatest = np.fmax.reduce([extremes[1] for extremes in ranges])
+    varies, has_noise = greatest > least, unit.covariance.marginal.sum(axis=1) > 0
+    return Screening(varies & has_noise, greatest == least, varies & ~has_noise)
+
+
+def make_excerpt(unit: Unit, screening: Screening, origin: int, values: NDArray[Any]) -> Excerpt:
+    return Excerpt(values, origin, screening.usable, unit.detector, unit.covariance)
+
+
+def score_tile(unit: Unit, screening: Screening, tile: range, values: NDArray[Any]) -> Floats:
+    return column_scores(make_excerpt(unit, screening, tile.start, values))
+
+
+def decide(unit: Unit, screening: Screening, *tiles: Floats) -> Decision:
+    scores, detector = np.concatenate(tiles, axis=1), unit.detector
+    _check_precision(unit, scores)
+    if detector.n_changepoints is not None:
+        penalties = np.zeros(len(scores))
+    elif unit.sequence.penalties is None:
+        penalties = default_penalties(detector, unit.covariance, screening.usable, unit.n_points)
+    else:
+        penalties = unit.sequence.penalties[as_index(unit.problems)]
+    changes = find_changes(scores, penalties, detector, unit.method, unit.footprint)
+    if detector.n_changepoints is not None:
+        _check_count(unit, scores, changes)
+    return Decision(changes, penalties, screening)
+
+
+def changes_in(changes: Changes, tile: range) -> Ints:
+    return np.flatnonzero((changes.columns >= tile.start) & (changes.columns < tile.stop))
+
+
+def examine(
+    unit: Unit, decision: Decision, tile: range, share: slice, values: NDArray[Any]
+) -> Findings | None:
+    """Name and test the components of a share of the tile's changes."""
+    changes = decision.changes.subset(changes_in(decision.changes, tile)[share])
+    if not len(changes.columns):
+        return None
+    excerpt = make_excerpt(unit, decision.screening, unit.test_points(tile).start, values)
+    selected = selected_components(excerpt, changes)
+    estimates = None
+    if unit.method is not None:
+        settings = (unit.method, unit.footprint, unit.confidence)
+        estimates = estimate_pairs(excerpt, changes, selected, *settings)
+    locations = changes.columns + unit.detector.window
+    points = unit.sequence.points
+    after, before = (
+        points.start + index if isinstance(points, range) else points[index]
+        for index in (locations, locations - 1)
+    )
+    problems = unit.problems.start + changes.problems
+    return Findings(problems, after, before, changes.scores, selected, estimates)
+
+
+def _check_count(unit: Unit, scores: Floats, changes: Changes) -> None:
+    unsolved = np.bincount(changes.problems, minlength=len(scores)) == 0
+    for problem in np.flatnonzero(unsolved & (scores > -np.inf).any(axis=1)):
+        fits = largest_count(scores[problem], unit.detector.window)
+        raise ValueError(
+            f"n_changepoints={unit.detector.n_changepoints} does not fit between the missing "
+            f"values of {unit.sequence.name}: at most {fits} changes do with "
+            f"window={unit.detector.window}. Ask for fewer, or leave n_changepoints out."
+        )
+
+
+def _check_precision(unit: Unit, scores: Floats) -> None:
+    detector, noise_score = unit.detector, 1.0
+    if not detector.standardize:
+        by_lag = np.nan_to_num(unit.covariance.autocovariance(2 * detector.window))
+        by_lag = by_lag * unit.covariance.local_factor(2 * detector.window).mean(axis=0)
+        variance = complete_variance(by_lag, detector.window, detector.tolerance).max()
+        noise_score = variance ** (detector.statistic.power / 2)
+    if not scores.max() <= _LARGEST_SCORE * noise_score:
+        location = unit.sequence.points[scores.max(axis=0).argmax() + detector.window]
+        raise ValueError(
+            f"A change within a window of index {location} scores {scores.max():.3g}, too large "
+            "against the noise for double precision. Set fill values such as 1e36 to NaN, and "
+            "check that `noise` is in the data's units."
+        )

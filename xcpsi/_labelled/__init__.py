@@ -1,0 +1,1 @@
+"""The labelled layer: dimensions, groups, settings and the result Dataset."""

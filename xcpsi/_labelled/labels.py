@@ -1,0 +1,92 @@
+"""Coordinates in a form that netCDF and zarr can hold."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from xcpsi._lazy import is_lazy, load_labels
+
+# These attributes tell xarray how to decode stored numbers, and the values here are decoded.
+_ENCODING = {
+    "_FillValue",
+    "missing_value",
+    "scale_factor",
+    "add_offset",
+    "coordinates",
+    "bounds",
+    "dtype",
+}
+_TIME_ENCODING = {"units", "calendar"}
+
+
+def storable(variable: xr.Variable) -> xr.Variable:
+    """The same labels as numbers, times or fixed-width text, without their encoding."""
+    dtype, zone = variable.dtype, None
+    if isinstance(dtype, np.dtype) and dtype.kind in "biufmMU":
+        data = variable.data if is_lazy(variable.data) else variable.values
+        data = data.astype(np.float32 if dtype == np.float16 else dtype.newbyteorder("="))
+    else:
+        data, zone = _plain_labels(label_index(variable))
+        data = data.reshape(variable.shape)
+    dropped = _ENCODING | (_TIME_ENCODING if data.dtype.kind in "mMO" else set())
+    attrs = _storable_attrs(variable.attrs, dropped) | ({"timezone": zone} if zone else {})
+    return xr.Variable(variable.dims, data, attrs)
+
+
+def label_index(variable: xr.Variable) -> pd.Index:
+    """The labels, flattened, with pandas' idea of their type."""
+    data = load_labels(variable.data)
+    return pd.Index(data.ravel() if data.ndim != 1 else data, tupleize_cols=False)
+
+
+def _plain_labels(index: pd.Index) -> tuple[NDArray[Any], str | None]:
+    if not isinstance(index, pd.DatetimeIndex):
+        index = pd.Index(index.astype(object).to_numpy(), tupleize_cols=False).infer_objects()
+    kind = pd.api.types.infer_dtype(index)
+    if kind in ("datetime", "datetime64", "date"):
+        zone = getattr(index, "tz", None)
+        times = pd.to_datetime(index, utc=True).tz_localize(None)
+        return times.to_numpy(), None if zone is None else str(zone)
+    if kind in ("integer", "floating", "mixed-integer-float", "integer-na", "decimal"):
+        return np.asarray(
+            pd.to_numeric(index.to_numpy(na_value=np.nan) if index.hasnans else index)
+        ), None
+    if index.dtype.kind in "bm" or (
+        len(index) and all(hasattr(label, "calendar") for label in index)
+    ):
+        return index.to_numpy(), None
+    texts = [label.decode() if isinstance(label, bytes) else str(label) for label in index]
+    return np.where(index.isna(), "", np.array(texts, dtype=str)), None
+
+
+def _storable_attrs(attrs: Mapping[Hashable, Any], dropped: set[str]) -> dict[Hashable, Any]:
+    return {
+        name: value
+        for name, value in attrs.items()
+        if isinstance(name, str)
+        and name not in dropped
+        and isinstance(value, str | int | float | np.number)
+        and not isinstance(value, bool)
+    }
+
+
+def take(labels: NDArray[Any], locations: NDArray[np.int64]) -> NDArray[Any]:
+    """The labels at the locations, along the last axis. Location -1 gets a blank of their type."""
+    n_dims = max(labels.ndim, locations.ndim)
+    labels, locations = (a[(None,) * (n_dims - a.ndim)] for a in (labels, locations))
+    taken = np.take_along_axis(labels, np.maximum(locations, 0), axis=-1)
+    blanks = {"f": np.nan, "i": -1, "u": 0, "b": False, "U": "", "M": "NaT", "m": "NaT"}
+    if taken.dtype.kind in blanks:  # cftime has no blank, so the first label stands in.
+        taken[np.broadcast_to(locations < 0, taken.shape)] = blanks[taken.dtype.kind]
+    return taken
+
+
+def zoned(values: Any, attrs: Mapping[Hashable, Any]) -> Any:
+    """Stored times in the zone that they came in; other labels as they are."""
+    if "timezone" not in attrs or values.dtype.kind != "M":
+        return values
+    return pd.DatetimeIndex(values).tz_localize("UTC").tz_convert(attrs["timezone"])

@@ -1,0 +1,115 @@
+"""Noise for a labelled array: a model matched to its series, or estimated from it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from xcpsi._checks import check_choice, whole_number
+from xcpsi._core.covariance import Covariance
+from xcpsi._engine.job import Sequence
+from xcpsi._engine.noise_sample import fit_problems, pooled_sums
+from xcpsi._engine.runners import runner_for
+from xcpsi._labelled.groups import Group, by_group
+from xcpsi._labelled.layout import Layout
+from xcpsi._noise.automatic.fit import Fit
+from xcpsi._noise.axes import axis_of, match
+from xcpsi._noise.noise import Noise
+from xcpsi._noise.pooled import pooled_parameters
+from xcpsi._noise.storage import Model
+from xcpsi._warn import warn
+
+_DEFAULT_WINDOW = 16
+# Beyond this relative error of the standard errors, false positives rise noticeably.
+_MOST_UNCERTAINTY = 0.1
+
+
+def estimate_noise(
+    layout: Layout, groups: list[Group], model: str, window: Any, progress: bool | None
+) -> Noise:
+    check_choice("model", model, ("auto", "independent", "ar1"))
+    runner, sequences = runner_for(layout.values(), progress), [group.points for group in groups]
+    source = f"estimated with model={model!r}"
+    if model != "auto":
+        pooled = Noise(*pooled_parameters(pooled_sums(runner, layout.shape, sequences), model))
+        return Noise._from_model(pooled._model._replace(source=source))
+
+    windows = by_group("window", _DEFAULT_WINDOW if window is None else window, groups)
+    longest = max(map(len, sequences))
+    window = min(max(whole_number("window", each, 1) for each in windows), max(longest // 2, 1))
+    fits = fit_problems(runner, layout.shape, sequences, window)
+    if (uncertainty := np.median([fit.uncertainty for fit in fits])) > _MOST_UNCERTAINTY:
+        warn(
+            f"{layout.shape[1]} x {layout.shape[2]} values are too little data to estimate the "
+            f"noise for window={window}: standard errors may be off by {min(uncertainty, 1):.0%}, so the "
+            "p-values are approximate. Supply noise=xcpsi.Noise(std, rho), or "
+            "noise=reference.cpsi.estimate_noise(...) from longer data without changes."
+        )
+    dims = (*layout.problem_dims, *layout.component_dims)
+    axes = tuple(axis_of(layout.data, dim, dim in layout.component_dims) for dim in dims)
+    return Noise._from_model(Model(_side_by_side(fits), axes, source, window))
+
+
+def _side_by_side(fits: list[Fit]) -> Covariance:
+    """One model with the series of all problems, without the terms that none of them uses."""
+    models = [fit.covariance for fit in fits]
+    n_factors = max(model.loadings.shape[2] for model in models)
+    padded = [
+        np.pad(model.loadings, [(0, 0), (0, 0), (0, n_factors - model.loadings.shape[2]), (0, 0)])
+        for model in models
+    ]
+    variance = np.concatenate([model.variance for model in models], axis=2)
+    whole = replace(models[0], variance=variance, loadings=np.concatenate(padded, axis=3))
+    used = (whole.marginal[0] > 0).any(axis=1)
+    used[0] = True
+    assert whole.autocorrelation is not None
+    table = whole.autocorrelation[used, : whole.reach + 1]
+    return Covariance(variance[:, used], whole.loadings[:, used], autocorrelation=table)
+
+
+def covariance_for(noise: Noise, layout: Layout) -> Covariance:
+    """The model of each of the array's problems."""
+    if not isinstance(noise, Noise):
+        raise TypeError(
+            f"noise={noise!r:.60} is not an xcpsi.Noise. Use xcpsi.Noise(std=...), or leave it out "
+            "to have it estimated."
+        )
+    model, axes = noise._model.covariance, noise._model.axes
+    if model.sigma is not None and len(model.sigma) != layout.shape[2]:
+        raise ValueError(
+            f"The sigma of `noise` is {len(model.sigma)} x {len(model.sigma)}, but the data has "
+            f"{layout.shape[2]} points along {layout.dim!r}. Give it for the whole array."
+        )
+    index = match(axes, layout.data, layout.problem_dims, layout.component_dims)
+    coupled = [axis.name for axis in axes if axis.coupled]
+    if (
+        model.couples_components
+        and None not in coupled
+        and set(layout.component_dims) - set(coupled)
+    ):
+        raise ValueError(
+            f"`noise` knows the correlation along {tuple(coupled)} only, but the components lie "
+            f"along {layout.component_dims}. Estimate it with the same component_dim."
+        )
+    return replace(
+        model,
+        variance=np.ascontiguousarray(np.moveaxis(model.variance[0][..., index], -2, 0)),
+        loadings=np.ascontiguousarray(np.moveaxis(model.loadings[0][..., index], -2, 0)),
+        rho=None if model.rho is None else model.rho[0][index],
+    )
+
+
+def warn_of_mismatch(noise: Noise, covariance: Covariance, sequences: list[Sequence]) -> None:
+    searched = [s.detector for s in sequences if s.detector.n_columns(len(s.points))]
+    fitted, window = noise._model.window, max((d.window for d in searched), default=0)
+    if fitted is not None and window > fitted:
+        warn(
+            f"`noise` was estimated for windows up to {fitted}, so slower waves are unknown and "
+            f"p-values at window={window} may be too small. Estimate it with window={window}."
+        )
+    if covariance.reach and any(detector.hold_out for detector in searched):
+        warn(
+            "method='split' is invalid under this noise, which is correlated along the sequence: "
+            "the tested points are not independent of those that chose the changes. Use "
+            "method='minimal'."
+        )

@@ -1,0 +1,1 @@
+"""Noise models: the public class, its storage, and the estimators."""
