@@ -22,7 +22,12 @@ def draw_noise(kind, n_components, n_points, n_replicates, rng):
 
     def gaussian(**settings):
         return xcpsi.simulate(
-            n_components, n_points, n_changepoints=0, n_replicates=n_replicates, seed=rng, **settings
+            n_components,
+            n_points,
+            n_changepoints=0,
+            n_replicates=n_replicates,
+            seed=rng,
+            **settings,
         )["signal"]
 
     if kind == "AR(1) 0.5":
@@ -57,11 +62,17 @@ def rates(result, cohort, window):
 
 def evaluate(kind, shape, shift, window, n_replicates, rng):
     n_components, n_points, n_changes = shape
-    cohort = xcpsi.simulate(n_components, n_points, n_changepoints=n_changes, effect=shift, seed=rng)
+    cohort = xcpsi.simulate(
+        n_components, n_points, n_changepoints=n_changes, effect=shift, seed=rng
+    )
     noise, model = draw_noise(kind, n_components, n_points, n_replicates, rng)
     settings = {"window": window, "n_changepoints": n_changes + 1, "component_dim": "patient"}
     (false, n_null, power), (false_true, _, power_true) = (
-        rates((noise + cohort["truth"]).cpsi.infer("probe", noise=given, progress=False, **settings), cohort, window)
+        rates(
+            (noise + cohort["truth"]).cpsi.infer("probe", noise=given, progress=False, **settings),
+            cohort,
+            window,
+        )
         for given in (None, model)
     )
     return {

@@ -19,11 +19,17 @@ class Read(NamedTuple):
     def selector(self, origin: "Read | None" = None) -> tuple[Any, ...]:
         """An index into the whole array, or into a contiguous read that contains this one."""
         top, left = (0, 0) if origin is None else (origin.problems[0], origin.points[0])
-        return as_index(_shifted(self.problems, top)), np.s_[:], as_index(_shifted(self.points, left))
+        return (
+            as_index(_shifted(self.problems, top)),
+            np.s_[:],
+            as_index(_shifted(self.points, left)),
+        )
 
     def box_with(self, other: "Read") -> "Read":
         """The least contiguous read that contains both."""
-        spans = (range(min(a[0], b[0]), max(a[-1], b[-1]) + 1) for a, b in zip(self, other, strict=True))
+        spans = (
+            range(min(a[0], b[0]), max(a[-1], b[-1]) + 1) for a, b in zip(self, other, strict=True)
+        )
         return Read(*spans)
 
 
@@ -43,7 +49,9 @@ class Cover(NamedTuple):
 def cover(edges: list[Ints], read: Read) -> Cover:
     """`edges` holds the chunk boundaries along each axis."""
     axes = list(map(_by_chunk, edges, (read.problems, range(edges[1][-1]), read.points)))
-    extents = [sum(edge[i + 1] - edge[i] for i in axis) for edge, axis in zip(edges, axes, strict=True)]
+    extents = [
+        sum(edge[i + 1] - edge[i] for i in axis) for edge, axis in zip(edges, axes, strict=True)
+    ]
     places = list(product(*(axis.values() for axis in axes)))
     return Cover(tuple(map(len, axes)), list(product(*axes)), places, int(np.prod(extents)))
 
@@ -70,7 +78,10 @@ def cut(place: tuple[Any, ...], chunk: Any) -> Any:
 
 def join(grid: tuple[int, ...], places: list[tuple[Any, ...]] | None, *chunks: Any) -> NDArray[Any]:
     pieces = iter(chunks if places is None else map(lambda c, p: c[p], chunks, places))
-    nested = [[[_plain(next(pieces)) for _ in range(grid[2])] for _ in range(grid[1])] for _ in range(grid[0])]
+    nested = [
+        [[_plain(next(pieces)) for _ in range(grid[2])] for _ in range(grid[1])]
+        for _ in range(grid[0])
+    ]
     return nested[0][0][0] if len(chunks) == 1 else np.block(nested)
 
 

@@ -69,7 +69,9 @@ def pooled_sums(runner: Runner, shape: tuple[int, ...], sequences: list[Points])
     length = max(_SAMPLE_VALUES // (n_problems * n_components), 64)
     tiles = [_cut([points], length, overlap=1) for points in sequences]
     problems, seconds = range(n_problems), 1e-8 * n_problems * n_components * shape[2]
-    calls: list[tuple[Any, ...]] = [(Read(problems, tile[:length]),) for own in tiles for tile in own]
+    calls: list[tuple[Any, ...]] = [
+        (Read(problems, tile[:length]),) for own in tiles for tile in own
+    ]
     totals = iter(runner.map("centring", _total, calls, seconds))
     centres = [runner.call(means, *islice(totals, len(own))) for own in tiles]
     runner.start_pass(centres)

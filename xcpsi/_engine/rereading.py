@@ -17,7 +17,10 @@ class _Replay:
         self._key, self._node, self._dependencies = key, node, dependencies
 
     def __call__(self, *values: Any) -> Any:
-        graph = {key: DataNode(key, value) for key, value in zip(self._dependencies, values, strict=False)}
+        graph = {
+            key: DataNode(key, value)
+            for key, value in zip(self._dependencies, values, strict=False)
+        }
         return get(graph | {self._key: self._node}, [self._key])[0]
 
 

@@ -48,7 +48,9 @@ class MemoryRunner:
         return value
 
     def call(self, task: Callable[..., Any], *args: Any) -> Any:
-        return task(*(self._values[arg.selector()] if isinstance(arg, Read) else arg for arg in args))
+        return task(
+            *(self._values[arg.selector()] if isinstance(arg, Read) else arg for arg in args)
+        )
 
     def map(
         self, stage: str, task: Callable[..., Any], calls: list[tuple[Any, ...]], seconds: float

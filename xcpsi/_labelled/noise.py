@@ -21,7 +21,7 @@ from xcpsi._warn import warn
 
 _DEFAULT_WINDOW = 16
 # Beyond this relative error of the standard errors, false positives rise noticeably.
-_MOST_UNCERTAINTY = 0.1
+_MOST_UNCERTAINTY = 0.12
 
 
 def estimate_noise(

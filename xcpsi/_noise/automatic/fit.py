@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from xcpsi._core.covariance import Covariance
-from xcpsi._core.types import Floats
+from xcpsi._core.types import Bools, Floats
 from xcpsi._noise.automatic import kernels
+from xcpsi._noise.automatic.allowance import tail_allowance
 from xcpsi._noise.automatic.factors import common_factors
 from xcpsi._noise.automatic.masking import Masks, expected_squares, find_masks, no_masks
 from xcpsi._noise.automatic.outliers import (
@@ -20,8 +21,7 @@ from xcpsi._noise.automatic.shrinkage import Shrunk, shrink
 
 _FEWEST_STEPS = 3
 _MEDIAN_INEFFICIENCY = 1.6
-_ALLOWANCE = 1.0
-_TAIL = 1.0
+
 
 class Fit(NamedTuple):
     covariance: Covariance
@@ -50,6 +50,7 @@ def fit_noise(pieces: list[Floats], window: int) -> Fit:
 
 
 def _fit_scales(scales: list[Scale], floor: Floats, window: int) -> tuple[Floats, Floats, float]:
+    """The weights of the terms (terms, D), the common factors (F, D) and the uncertainty."""
     sizes = [scale.size for scale in scales]
     sampling = overlap(sizes)
 
@@ -63,40 +64,45 @@ def _fit_scales(scales: list[Scale], floor: Floats, window: int) -> tuple[Floats
     factors = common_factors(scales, masks.kept, shrunk.variances)
 
     # Correlated components repeat each other's sampling error.
-    n_series = len(floor)
-    shared = np.square(factors @ factors.T).sum() - np.square(np.square(factors).sum(axis=0)).sum()
-    common_error = shrunk.common_error * (1 + shared / n_series)
+    squares = np.square(factors @ factors.T).sum() - np.square(np.square(factors).sum(axis=0)).sum()
+    redundancy = 1 + squares / len(floor)
+    common_error = shrunk.common_error * redundancy
     errors = shrunk.own_error + np.diagonal(common_error)
-    variances = shrunk.variances
+    shares = np.array([scale.observed_share for scale in scales]).T
+    responses = kernels.responses(window, sizes, shares)
+    responses *= _supported_terms(shrunk.variances, common_error, responses.shape[2])[:, None]
+    if not responses[:, :, kernels.WHITE + 1 :].any():
+        errors = errors[:, :1] * sizes
+        doubt = errors[:, 0]
+    else:
+        doubt = errors[:, -1]
+    # An uncertain variance makes the tail heavier too, as Student's distribution shows.
+    margin = doubt + tail_allowance(scales, masks.kept, _filled(shrunk.variances), redundancy)
+    weights = kernels.mixture(responses, shrunk.variances, errors) * (1 + margin)
+    own = np.median(shrunk.own_error[:, -1]) + shrunk.common_error[-1, -1]
+    return weights, factors, float(np.sqrt(own) / 2)
+
+
+def _supported_terms(variances: Floats, common_error: Floats, n_terms: int) -> Bools:
+    """(D, terms): white noise alone unless the variance changes with the scale beyond chance."""
     contrast = np.diagonal(common_error) - 2 * common_error[0] + common_error[0, 0]
     leeway = np.maximum(2 * np.sqrt(np.maximum(contrast, 0)), 0.02)
     rise = np.nan_to_num(np.log(variances / variances[:, :1]))
-
-    shares = np.array([scale.observed_share for scale in scales]).T
-    responses = kernels.responses(window, sizes, shares)
+    supported = np.ones((len(variances), n_terms), bool)
     if (rise.mean(axis=0) <= leeway).all() and (np.abs(rise) <= 1.5 * leeway + 0.1).all():
-        responses[:, :, kernels.WHITE + 1 :] = 0
-        errors = np.broadcast_to(errors[:, :1] * sizes, errors.shape)
-    elif len(sizes) > 1:
-        responses[rise[:, 1] >= -leeway[1], :, kernels.ALTERNATING] = 0
-    weights = kernels.mixture(responses, variances, errors)
-    import os
-    A=float(os.environ.get("A",1));T=float(os.environ.get("T",1))
-    top=scales[-1]
-    z=scales[0].statistics**2/variances[:,0]*masks.kept[0]
-    n=masks.kept[0].sum()
-    kurt=max(2*((z*z).sum()/n/(z.sum()/n)**2-3),0)
-    whiteshare=variances[:,0]/_filled(variances)[:,-1]
-    weights*=1+A*errors[:,-1]+T*kurt/(2*window)*np.minimum(whiteshare,1)**2
-    own = np.median(shrunk.own_error[:, -1]) + shrunk.common_error[-1, -1]
-    return weights, factors, float(np.sqrt(own) / 2)
+        supported[:, kernels.WHITE + 1 :] = False
+    else:
+        supported[:, kernels.ALTERNATING] = rise[:, 1] < -leeway[1]
+    return supported
 
 
 def _filled(variances: Floats) -> Floats:
     """A scale that could not be measured takes the variance of the one below."""
     filled = variances.copy()
     for scale in range(1, filled.shape[1]):
-        filled[:, scale] = np.where(np.isnan(filled[:, scale]), filled[:, scale - 1], filled[:, scale])
+        filled[:, scale] = np.where(
+            np.isnan(filled[:, scale]), filled[:, scale - 1], filled[:, scale]
+        )
     return filled
 
 

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from xcpsi._core.types import Floats
 
-_LIMIT = 6.0
+_LIMIT = 8.0  # in standard deviations of the noise from point to point
 
 
 def quantile_of_observed(values: Floats, share: float) -> Floats:
