@@ -16,7 +16,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def _digest_of_kernel_sources() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    compiled = b"".join(source for source in sources if b"_core.jit import" in source)
+    compiled = b"".join(text for text in sources if b"_core.jit import" in text or b"numba" in text)
     return hashlib.sha256(compiled).hexdigest()[:8]
 
 
@@ -38,7 +38,8 @@ def subroutine(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-def reduction(function: Function) -> Function:
-    """Compile a subroutine that never meets NaN, which lets its maxima use vector instructions."""
-    flags = {"nnan", "nsz", "reassoc"}
-    return cast(Function, numba.njit(no_cpython_wrapper=True, fastmath=flags, **_OPTIONS)(function))
+def inlined(function: Function) -> Function:
+    """Compile a subroutine so short that passing its arrays would cost more than its work."""
+    return cast(
+        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    )

@@ -38,6 +38,13 @@ class Lines(NamedTuple):
     tests: Tests
 
 
+class Regions(NamedTuple):
+    """For each of T tests, disjoint intervals of z in ascending order."""
+
+    edges: Floats  # (T, capacity, 2)
+    sizes: Ints  # (T); equal to the capacity if that was too small
+
+
 def contrasts(excerpt: Excerpt, stretches: Stretches, tests: Tests) -> Contrasts:
     """The mean after less the mean before, over the observed points."""
     window, tolerance = excerpt.detector.window, excerpt.detector.tolerance
@@ -63,17 +70,21 @@ def contrasts(excerpt: Excerpt, stretches: Stretches, tests: Tests) -> Contrasts
 def slopes(excerpt: Excerpt, stretches: Stretches, tests: Tests, direction: Floats) -> Floats:
     """The detector's filter, with each series' own gaps and scale, applied to the direction."""
 
-    def of_moving_series(array: Floats) -> Floats:
-        if direction.shape[2] > 1:
-            return array[tests.changes]
-        return np.ascontiguousarray(array[tests.changes, :, tests.components][:, :, None])
+    counts, scale = stretches.counts, stretches.scale
+    alone = direction.shape[2] == 1
 
-    counts = None
-    if stretches.counts is not None:
-        counts = of_moving_series(stretches.counts)
+    def of_moving_series(array: Floats) -> Floats:
+        if alone:  # The tests go on the last axis, along which the filter is vectorised.
+            return np.ascontiguousarray(array[tests.changes, :, tests.components].T)[None]
+        return array[tests.changes]
+
+    direction = np.ascontiguousarray(direction.T) if alone else direction
+    if counts is not None:
+        counts = of_moving_series(counts)
         direction = np.where(np.diff(counts, axis=1) > 0, direction, np.nan)
     window, tolerance = excerpt.detector.window, excerpt.detector.tolerance
-    return apply_filter(direction, counts, of_moving_series(stretches.scale), window, tolerance)
+    moves = apply_filter(direction, counts, of_moving_series(scale), window, tolerance)
+    return np.ascontiguousarray(moves.T) if alone else moves
 
 
 def _along_sequence(covariance: Covariance, weights: Floats, tests: Tests, n_points: int) -> Floats:

@@ -7,11 +7,10 @@ import numpy as np
 
 from xcpsi._core import overconditioned
 from xcpsi._core.detector import Detector
-from xcpsi._core.lines import Lines
+from xcpsi._core.lines import Lines, Regions
 from xcpsi._core.minimal import search
 from xcpsi._core.minimal.surroundings import surroundings
 from xcpsi._core.selection import Contenders
-from xcpsi._core.truncated_normal import Regions
 from xcpsi._core.types import Floats, Ints
 
 
@@ -26,11 +25,14 @@ class Selection(NamedTuple):
     n_moving: int
 
 
+FindRegions = Callable[[Lines, Detector, Floats, Floats, Floats, Regions], None]
+
+
 class Method(NamedTuple):
     """`context` sums up the selection for `find_regions`, by change or else by problem."""
 
     context: Callable[[Selection], Floats]
-    find_regions: Callable[[Lines, Detector, Floats, Floats, Floats, Regions], None] | None
+    find_regions: FindRegions | None
     context_by_change: bool = True
     hold_out: bool = False
 

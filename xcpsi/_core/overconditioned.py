@@ -6,11 +6,10 @@ import numpy as np
 
 from xcpsi._core.detector import Detector
 from xcpsi._core.jit import kernel, subroutine
-from xcpsi._core.lines import Lines
+from xcpsi._core.lines import Lines, Regions
 from xcpsi._core.quadratic import Quadratic, magnitude_polynomial, plus, roots
 from xcpsi._core.scores import negated_magnitudes
 from xcpsi._core.selection import TIE
-from xcpsi._core.truncated_normal import Regions
 from xcpsi._core.types import Floats, Ints
 
 
@@ -70,7 +69,7 @@ def _difference(a: float, b: float) -> float:
 def _require(edges: Floats, size: int, winner: Quadratic, loser: Quadratic) -> int:
     """Keep the part of the region on which the winner stays ahead."""
     c1, c2 = _difference(winner[1], loser[1]), _difference(winner[2], loser[2])
-    if c1 == 0 and c2 == 0:
+    if size == 0 or (c1 == 0 and c2 == 0):
         return size
     c0 = winner[0] - loser[0] if winner[0] > loser[0] else 0.0
     reach = -edges[0, 0] if -edges[0, 0] > edges[size - 1, 1] else edges[size - 1, 1]

@@ -2,7 +2,7 @@
 
 import math
 
-from xcpsi._core.jit import subroutine
+from xcpsi._core.jit import inlined, subroutine
 
 Quadratic = tuple[float, float, float]
 
@@ -19,7 +19,7 @@ def roots(c0: float, c1: float, c2: float) -> tuple[float, float]:
     return (first, second) if first < second else (second, first)
 
 
-@subroutine
+@inlined
 def magnitude_polynomial(value: float, slope: float, z: float, power: int) -> Quadratic:
     """``|value + slope z| ** power``. For power 1 it holds while the sign is that at `z`."""
     if power == 2:
@@ -27,6 +27,6 @@ def magnitude_polynomial(value: float, slope: float, z: float, power: int) -> Qu
     return (value, slope, 0.0) if value + slope * z >= 0 else (-value, -slope, 0.0)
 
 
-@subroutine
+@inlined
 def plus(total: Quadratic, weight: float, term: Quadratic) -> Quadratic:
     return total[0] + weight * term[0], total[1] + weight * term[1], total[2] + weight * term[2]

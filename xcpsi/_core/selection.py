@@ -73,40 +73,25 @@ def largest_count(scores: Floats, window: int) -> int:
 
 
 @subroutine
-def sweep(table: Floats, base: int, links: Ints, gains: Floats, n: int, step: int) -> None:
-    """Fill a row from `base` on for each of `n` columns: the best objective so far, by count.
-
-    ``links[a]`` is the row that a change at column ``a`` builds on. `step` is 1 if changes are
-    counted, and 0 if the table has a single entry in each row.
-    """
-    width = table.shape[1]
-    for a in range(n):
-        previous, source, row, gain = (
-            table[base + a - 1],
-            table[links[a]],
-            table[base + a],
-            gains[a],
-        )
-        row[0] = previous[0]
-        skip, fill = previous[step:], row[step:]
-        for k in range(width - step):
-            taken = source[k] + gain
-            fill[k] = taken if taken > skip[k] else skip[k]
-
-
-@subroutine
 def fill_table(
     table: Floats, links: Ints, columns: Ints, gains: Floats, window: int, step: int
 ) -> None:
-    """Solve one sequence. Row r of the table covers its first r contenders."""
+    """Solve one sequence. Row r holds the best objective of its first r contenders, by count.
+
+    ``links[a]`` is the row that a change at contender ``a`` builds on. `step` is 1 if changes are
+    counted, and 0 if each row has a single entry.
+    """
+    for k in range(table.shape[1]):
+        table[0, k] = -math.inf if k else 0.0
     n_behind = 0
     for a in range(len(columns)):
         while columns[n_behind] <= columns[a] - window:
             n_behind += 1
         links[a] = n_behind
-    for k in range(table.shape[1]):
-        table[0, k] = -math.inf if k else 0.0
-    sweep(table, np.int64(1), links, gains, len(columns), step)  # type: ignore[arg-type]
+        table[a + 1, 0] = table[a, 0]
+        for k in range(step, table.shape[1]):
+            taken = table[n_behind, k - step] + gains[a]
+            table[a + 1, k] = taken if taken > table[a, k] else table[a, k]
 
 
 @kernel

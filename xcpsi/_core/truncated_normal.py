@@ -10,19 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpsi._core.jit import kernel, subroutine
-from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._core.types import Bools, Floats
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 # The share of a tail's mass that may lie in the part of the line that was not searched.
-_LOG_NEGLIGIBLE = math.log(1e-13)
+_LOG_NEGLIGIBLE = math.log(1e-12)
 _FARTHEST_MEAN = 1e15
-
-
-class Regions(NamedTuple):
-    """For each of T tests, disjoint intervals in ascending order."""
-
-    edges: Floats  # (T, capacity, 2)
-    sizes: Ints  # (T)
 
 
 class Summary(NamedTuple):
@@ -31,16 +24,17 @@ class Summary(NamedTuple):
     needed: Floats  # (T, 2): the part of the line on which these figures depend
 
 
-def summarise(regions: Regions, null_mean: Floats, tied: Bools, confidence: float) -> Summary:
+def summarise(edges: Floats, null_mean: Floats, tied: Bools, confidence: float) -> Summary:
     """The equal-tailed p-value of `null_mean`, and the means that the observation does not reject.
 
-    ``tied[t]`` says that the observation is on a lower or an upper edge. Rounding has then hidden
+    `edges` (T, pieces, 2) holds each test's disjoint intervals, in any order and padded with empty
+    ones. ``tied[t]`` says that the observation is on a lower or an upper edge. Rounding has then hidden
     how far the region goes on that side, so that tail is counted whole, which bounds the p-value.
     """
     n_tests = len(null_mean)
     summary = Summary(np.empty(n_tests), np.empty((n_tests, 2)), np.zeros((n_tests, 2)))
     tail = (1 - confidence) / 2
-    _summarise(*regions, null_mean, tied, math.log(tail / (1 - tail)), *summary)
+    _summarise(edges, null_mean, tied, math.log(tail / (1 - tail)), *summary)
     return summary
 
 
@@ -144,7 +138,6 @@ def _widen(needed: Floats, edges: Floats, mean: float) -> None:
 @kernel
 def _summarise(
     edges: Floats,
-    sizes: Ints,
     null_mean: Floats,
     tied: Bools,
     log_odds: float,
@@ -152,8 +145,8 @@ def _summarise(
     interval: Floats,
     needed: Floats,
 ) -> None:
-    for test in range(len(sizes)):
-        region = edges[test, : sizes[test]]
+    for test in range(len(edges)):
+        region = edges[test]
         log_p[test] = 0.0
         _widen(needed[test], region, null_mean[test])
         for end in range(2):

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcpsi._core.jit import reduction, subroutine
-from xcpsi._core.minimal.sorting_network import LANES, comparators, sort_lanes
+from xcpsi._core.jit import inlined, subroutine
+from xcpsi._core.minimal import simd
+from xcpsi._core.minimal.simd import LANES
+from xcpsi._core.minimal.sorting_network import comparators, sort_lanes
 from xcpsi._core.quadratic import Quadratic, magnitude_polynomial, plus
 from xcpsi._core.types import Floats, Ints
 
@@ -20,7 +22,7 @@ class Line(NamedTuple):
 
     statistics: Floats  # (M, D)
     slopes: Floats  # (M, D or 1)
-    weights: Floats  # (kinds, 3, D + 1)
+    weights: Floats  # (kinds, 3, padded D + 1)
     kinds: Ints  # (M)
     component: int
     power: int
@@ -30,7 +32,10 @@ class Others(NamedTuple):
     """The components other than the tested one, in order of magnitude at the current point."""
 
     counts: Ints  # (M)
-    tops: Floats  # (M, D + 1): the sums of the 0, 1, 2, ... largest magnitudes
+    tops: Floats  # (M, padded D + 1): the sums of the 0, 1, ... largest magnitudes, then NaN
+    fixed: Floats  # (M): the best score without the tested component; NaN if it moves
+    harmless: Floats  # (M): a magnitude up to which the component is known not to beat `fixed`
+    observed: Floats  # like `tops`, but of all components at the observation
     ranked: Floats  # (M, D): the magnitudes; kept only if they move
     lanes: Floats  # (D, LANES)
     pairs: Ints
@@ -39,38 +44,75 @@ class Others(NamedTuple):
 def allocate_others(n_columns: int, n_components: int, all_move: bool) -> Others:
     return Others(
         np.empty(n_columns, np.int64),
-        np.zeros((n_columns, n_components + 1)),
+        simd.aligned((n_columns, simd.padded(n_components + 1)), np.nan),
+        np.empty(n_columns),
+        np.empty(n_columns),
+        simd.aligned((n_columns, simd.padded(n_components + 1)), np.nan),
         np.empty((n_columns if all_move else 0, n_components)),
-        np.zeros((n_components, LANES)),
+        simd.aligned((n_components, LANES), 0.0),
         comparators(n_components if all_move else 1),
     )
 
 
-@subroutine
+@inlined
 def _magnitude(value: float, slope: float, z0: float, z1: float, power: int) -> float:
     at_z0 = value + slope * z0
     return at_z0 * (value + slope * z1) if power == 2 else abs(at_z0)
 
 
-@subroutine
-def own_entry(line: Line, column: int) -> tuple[float, float]:
+@inlined
+def _own_entry(line: Line, column: int) -> tuple[float, float]:
     """The tested component's statistic and slope. The statistic is NaN if it is no candidate."""
     slope = line.slopes[column, line.component if line.slopes.shape[1] > 1 else 0]
     return line.statistics[column, line.component], slope
 
 
+@inlined
+def _best_score(line: Line, others: Others, column: int, member: int, own: float) -> float:
+    count, tops, weights = (
+        others.counts[column],
+        others.tops[column],
+        line.weights[line.kinds[column]],
+    )
+    joined, total = simd.broadcast(member * own), simd.broadcast(tops[count] + own)
+    best = simd.broadcast(-math.inf)
+    for n in range(0, count + 1, LANES):
+        top = simd.add(simd.load(tops, n), joined)
+        inside = simd.multiply(simd.load(weights[0], n + member), top)
+        overall = simd.multiply(simd.load(weights[1], n + member), total)
+        constant = simd.load(weights[2], n + member)
+        best = simd.larger(best, simd.add(inside, simd.add(overall, constant)))
+    return simd.largest(best)
+
+
 @subroutine
-def observe_others(line: Line, others: Others, tops: Floats, n_candidates: Ints) -> None:
-    """Take the tested component out of the observed sums `tops`, which all tests share."""
+def observe_change(others: Others, negated: Floats) -> float:
+    """Sum up a change's ranking for all of its tests, and return the largest magnitude."""
+    largest = 0.0
+    for column in range(len(negated)):
+        others.observed[column, 0] = top = 0.0
+        for i in range(negated.shape[1]):
+            top -= negated[column, i]
+            others.observed[column, i + 1] = top
+        largest = -negated[column, 0] if -negated[column, 0] > largest else largest
+    return largest
+
+
+@subroutine
+def observe_others(line: Line, others: Others, n_candidates: Ints) -> None:
+    """Take the tested component out of the observed sums."""
+    tops = others.observed
     for column in range(len(n_candidates)):
         value = line.statistics[column, line.component]
-        absent = math.isnan(value)
-        own = 0.0 if absent else _magnitude(value, 0.0, 0.0, 0.0, line.power)
-        count = others.counts[column] = n_candidates[column] - (not absent)
-        same, longer = tops[column], tops[column, 0 if absent else 1 :]
-        out = others.tops[column]
-        for size in range(count + 1):
-            out[size] = same[size] if same[size] < longer[size] - own else longer[size] - own
+        present = int(not math.isnan(value))
+        own = _magnitude(value, 0.0, 0.0, 0.0, line.power) if present else 0.0
+        others.counts[column] = n_candidates[column] - present
+        for n in range(0, n_candidates[column] + 1, LANES):
+            shortened = simd.add(simd.load(tops[column], n + present), simd.broadcast(-own))
+            simd.store(others.tops[column], n, simd.smaller(shortened, simd.load(tops[column], n)))
+        moves = line.slopes.shape[1] > 1 or line.weights[line.kinds[column], 1, 0] != 0
+        others.fixed[column] = math.nan if moves else _best_score(line, others, column, 0, own)
+        others.harmless[column] = -math.inf
 
 
 @subroutine
@@ -94,33 +136,36 @@ def move_others(line: Line, others: Others, active: Ints, z0: float, z1: float) 
                 tops[i + 1] = top
 
 
-@reduction
-def _best_score(tops: Floats, weights: Floats, shift: int, own: float, total: float) -> float:
-    inside, overall, constant = weights[0, shift:], weights[1, shift:], weights[2, shift:]
-    best = -math.inf
-    for n in range(len(tops)):
-        best = max(best, inside[n] * (tops[n] + own) + overall[n] * total + constant[n])
-    return best
+@inlined
+def scores(
+    line: Line, others: Others, column: int, both: bool, z0: float, z1: float
+) -> tuple[float, float]:
+    """The best score among the sets that lack the tested component, and among those that have it.
+
+    Unless `both` are asked for, the second may be given as -inf where it is the smaller.
+    """
+    value, slope = _own_entry(line, column)
+    absent = math.isnan(value)
+    own = 0.0 if absent else _magnitude(value, slope, z0, z1, line.power)
+    lacking = others.fixed[column]
+    if math.isnan(lacking):
+        lacking = _best_score(line, others, column, 0, own)
+    if absent or (own <= others.harmless[column] and not both):
+        return lacking, -math.inf
+    having = _best_score(line, others, column, 1, own)
+    if having < others.fixed[column]:
+        others.harmless[column] = own
+    return lacking, having
 
 
-@subroutine
-def score(line: Line, others: Others, column: int, member: int, z0: float, z1: float) -> float:
-    """The best score among the sets that have the tested component (`member` 1) or lack it (0)."""
-    value, slope = own_entry(line, column)
-    if member and math.isnan(value):
-        return -math.inf
-    own = 0.0 if math.isnan(value) else _magnitude(value, slope, z0, z1, line.power)
-    tops = others.tops[column, : others.counts[column] + 1]
-    total = tops[len(tops) - 1] + own
-    return _best_score(tops, line.weights[line.kinds[column]], member, member * own, total)
-
-
-@subroutine
+@inlined
 def polynomial(
-    line: Line, others: Others, column: int, member: int, z0: float, z1: float
+    line: Line, others: Others, column: int, member: int, best: float, z0: float, z1: float
 ) -> Quadratic:
-    """The score along the whole line of the set that attains `score`."""
-    value, slope = own_entry(line, column)
+    """The score along the whole line of the set that scores `best` at the point."""
+    if not member and not math.isnan(others.fixed[column]):
+        return best, 0.0, 0.0
+    value, slope = _own_entry(line, column)
     if math.isnan(value):
         value = slope = 0.0
     own = _magnitude(value, slope, z0, z1, line.power)
@@ -129,12 +174,12 @@ def polynomial(
         others.tops[column],
         line.weights[line.kinds[column]],
     )
-    best, size = -math.inf, member
-    for n in range(member, count + member + 1):
-        top = tops[n - member] + member * own
-        candidate = weights[0, n] * top + weights[1, n] * (tops[count] + own) + weights[2, n]
-        if candidate > best:
-            best, size = candidate, n
+    size = member
+    while size < count + member:  # The arithmetic of `_best_score`, so that `best` recurs exactly.
+        rest = weights[1, size] * (tops[count] + own) + weights[2, size]
+        if weights[0, size] * (tops[size - member] + member * own) + rest >= best:
+            break
+        size += 1
 
     inside, overall, n_taken = weights[0, size], weights[1, size], size - member
     own_terms = magnitude_polynomial(value, slope, z0, line.power)
@@ -163,7 +208,7 @@ def concavity(line: Line, active: Ints, window: int, z0: float, z1: float) -> fl
     """A bound on how far two objectives together depart from convexity on ``[z0, z1]``.
 
     A statistic outside the set has a negative weight, so its zero crossing is a concave kink. The
-    kink lifts an objective above its chord by at most half of weight x slope x width, and takes a
+    kink lifts an objective above its interpolant by less than weight x slope x width, and takes a
     solution below its own polynomial by at most twice that product.
     """
     total = in_block = 0.0
@@ -179,4 +224,4 @@ def concavity(line: Line, active: Ints, window: int, z0: float, z1: float) -> fl
         # The overall weight of the empty set bounds those of all sizes.
         kink = -line.weights[line.kinds[column], 1, 0] * crossing
         in_block = kink if kink > in_block else in_block
-    return 2.5 * (z1 - z0) * (total + in_block)
+    return 3 * (z1 - z0) * (total + in_block)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcpsi._core.jit import subroutine
-from xcpsi._core.minimal.columns import Line, Others, move_others, polynomial, score
+from xcpsi._core.jit import inlined, subroutine
+from xcpsi._core.minimal import simd
+from xcpsi._core.minimal.columns import Line, Others, move_others, polynomial, scores
+from xcpsi._core.minimal.simd import LANES
 from xcpsi._core.quadratic import Quadratic, plus
-from xcpsi._core.selection import TIE, sweep
+from xcpsi._core.selection import TIE
 from xcpsi._core.types import Floats, Ints
 
 # A record of a point holds, for the solutions without the pair (row 0) and with it (row 1), the
@@ -28,19 +30,29 @@ class Stretch(NamedTuple):
 class Programme(NamedTuple):
     """The dynamic programme over the active columns, from the left (0) and from the right (1)."""
 
-    tables: Floats  # (2, L + M, band): the surroundings, then a row for each active column
-    links: Ints  # (2, M)
-    gains: Floats  # (2, M)
+    # (2, L + M, padded): the surroundings, then a row for each active column. A row has the best
+    # objective for each count in the band, after a vector of -inf that shifted loads run into.
+    tables: Floats
+    links: Ints  # (2, M): the row that a change at each active column builds on
+    scores: Floats  # (M)
     members: Ints  # (M): whether the column's best set has the tested component
 
 
 def allocate_programme(n_columns: int, window: int, band: int) -> Programme:
     return Programme(
-        np.empty((2, window + n_columns, band)),
+        simd.aligned((2, window + n_columns, simd.padded(band)), -np.inf),
         np.empty((2, n_columns), np.int64),
-        np.empty((2, n_columns)),
+        np.empty(n_columns),
         np.empty(n_columns, np.int64),
     )
+
+
+@subroutine
+def enter_surroundings(programme: Programme, surroundings: Floats) -> None:
+    for side in range(2):
+        for row in range(surroundings.shape[1]):
+            for k in range(surroundings.shape[2]):
+                programme.tables[side, row, LANES + k] = surroundings[side, row, k]
 
 
 @subroutine
@@ -57,15 +69,31 @@ def link(programme: Programme, active: Ints, n_columns: int, window: int) -> Non
             programme.links[side, a] = depth if depth < window else window - 1 + n_behind
 
 
-@subroutine
-def _join(left: Floats, right: Floats, step: int) -> tuple[float, int]:
-    """The best sum of two rows whose counts leave `step` changes to place, and the left count."""
-    best, best_k = -math.inf, 0
-    last = len(left) - 1 - step
-    for k in range(last + 1):
-        if left[k] + right[last - k] > best:
-            best, best_k = left[k] + right[last - k], k
-    return best, best_k
+@inlined
+def _sweep(programme: Programme, stretch: Stretch, n_active: int) -> None:
+    _, window, band = stretch.surroundings.shape
+    width = programme.tables.shape[2]
+    for side in range(2):
+        table = programme.tables[side]
+        for k in range(LANES, LANES + band, LANES):
+            best = simd.load(table, (window - 1) * width + k)
+            for a in range(n_active):
+                gain = programme.scores[n_active - 1 - a if side else a] - stretch.penalty
+                source = simd.load(table, programme.links[side, a] * width + k - stretch.step)
+                best = simd.larger(best, simd.add(source, simd.broadcast(gain)))
+                simd.store(table, (window + a) * width + k, best)
+
+
+@inlined
+def _join(programme: Programme, a: int, n_active: int, total: int) -> float:
+    """The best of what lies a window or more from active column `a`, with band indices that sum to `total`."""
+    left = programme.tables[0, programme.links[0, a]]
+    right = programme.tables[1, programme.links[1, n_active - 1 - a]]
+    best = simd.broadcast(-math.inf)
+    for k in range(0, total + 1, LANES):
+        opposite = simd.reverse(simd.load(right, total - k + 1))
+        best = simd.larger(best, simd.add(simd.load(left, LANES + k), opposite))
+    return simd.largest(best)
 
 
 @subroutine
@@ -81,54 +109,47 @@ def evaluate(
     through: Floats,
 ) -> None:
     """Fill the point's record, and for each active column the best objective that uses it."""
-    tables, links, gains, members = programme
-    window, step, last = stretch.surroundings.shape[1], stretch.step, len(active) - 1
+    _, window, band = stretch.surroundings.shape
+    n_active = len(active)
     if line.slopes.shape[1] > 1:
         move_others(line, others, active, z0, z1)
-    target, target_gains = 0, (0.0, 0.0)
-    for a in range(last + 1):
-        lacking = having = 0.0
-        for member in range(2):
-            lacking, having = having, score(line, others, active[a], member, z0, z1)
-        members[a] = having > lacking
-        gains[0, a] = gains[1, last - a] = (having if members[a] else lacking) - stretch.penalty
+    target, target_scores = 0, (0.0, 0.0)
+    for a in range(n_active):
+        lacking, having = scores(line, others, active[a], active[a] == stretch.target, z0, z1)
+        programme.members[a] = having > lacking
+        programme.scores[a] = having if having > lacking else lacking
         if active[a] == stretch.target:
-            target, target_gains = a, (lacking - stretch.penalty, having - stretch.penalty)
-    for side in range(2):
-        sweep(tables[side], window, links[side], gains[side], last + 1, step)
+            target, target_scores = a, (lacking, having)
+    _sweep(programme, stretch, n_active)
 
     # A solution without the pair has no change within a window of the target (anchor -1), or it
     # has one, its anchor, that is not the target with the tested component.
-    rival, rival_k = _join(
-        tables[0, links[0, target]], tables[1, links[1, last - target]], 0 * step
-    )
-    rival_anchor, own_k = -1, 0
-    for a in range(last + 1):
-        rest, k = _join(tables[0, links[0, a]], tables[1, links[1, last - a]], step)
-        through[active[a]] = value = rest + gains[0, a]
+    rival, rival_anchor = _join(programme, target, n_active, band - 1), -1
+    for a in range(n_active):
+        rest = _join(programme, a, n_active, band - 1 - stretch.step) - stretch.penalty
+        through[active[a]] = value = rest + programme.scores[a]
         if a == target:
-            record[1, VALUE], own_k = rest + target_gains[1], k
-            value = rest + target_gains[0]
-        if abs(active[a] - stretch.target) < window and value > rival:
+            record[1, VALUE], value = rest + target_scores[1], rest + target_scores[0]
+        if value > rival and abs(active[a] - stretch.target) < window:
             # As in the detector, the earlier of two tied anchors stays.
-            if rival_anchor < 0 or value - rival > TIE * abs(gains[0, a]):
-                rival_anchor, rival_k = a, k
+            if rival_anchor < 0 or value - rival > TIE * abs(programme.scores[a]):
+                rival_anchor = a
             rival = value
     record[0, VALUE] = rival
     record[0, WINS_TIES] = rival_anchor < target
     record[1, WINS_TIES] = rival_anchor >= target
 
     for has_pair in range(2):
-        anchor, k = (target, own_k) if has_pair else (rival_anchor, rival_k)
+        anchor = target if has_pair else rival_anchor
         terms = (-math.inf, 0.0, 0.0)
         if record[has_pair, VALUE] > -math.inf:
-            members[target] = has_pair
+            programme.members[target], programme.scores[target] = has_pair, target_scores[has_pair]
             around = anchor if anchor >= 0 else target
-            terms = _trace(line, others, stretch, programme, active, around, anchor >= 0, k, z0, z1)
+            terms = _trace(line, others, stretch, programme, active, around, anchor >= 0, z0, z1)
         record[has_pair, C0], record[has_pair, C1], record[has_pair, C2] = terms
 
 
-@subroutine
+@inlined
 def _trace(
     line: Line,
     others: Others,
@@ -137,20 +158,28 @@ def _trace(
     active: Ints,
     anchor: int,
     anchor_taken: bool,
-    n_left: int,
     z0: float,
     z1: float,
 ) -> Quadratic:
     """The polynomial of the best solution that leads from the anchor to both ends."""
-    window, step, last = stretch.surroundings.shape[1], stretch.step, len(active) - 1
+    _, window, band = stretch.surroundings.shape
+    last, total = len(active) - 1, band - 1 - stretch.step * anchor_taken
+    left = programme.tables[0, programme.links[0, anchor], LANES:]
+    right = programme.tables[1, programme.links[1, last - anchor], LANES:]
+    n_left = 0
+    for k in range(total + 1):
+        if left[k] + right[total - k] > left[n_left] + right[total - n_left]:
+            n_left = k
+
     terms = (0.0, 0.0, 0.0)
     for side in range(2):
         table, links = programme.tables[side], programme.links[side]
-        k = table.shape[1] - 1 - step * anchor_taken - n_left if side else n_left
+        k = LANES + (total - n_left if side else n_left)
         a, taken = anchor, anchor_taken and side == 0
         while True:
             if taken:
-                change = polynomial(line, others, active[a], programme.members[a], z0, z1)
+                member, best = programme.members[a], programme.scores[a]
+                change = polynomial(line, others, active[a], member, best, z0, z1)
                 terms = plus((terms[0] - stretch.penalty, terms[1], terms[2]), 1.0, change)
             row = links[last - a if side else a]
             while row >= window and table[row, k] == table[row - 1, k]:
@@ -158,5 +187,5 @@ def _trace(
             if row < window:
                 terms = (terms[0] + table[row, k], terms[1], terms[2])
                 break
-            a, taken, k = last - (row - window) if side else row - window, True, k - step
+            a, taken, k = last - (row - window) if side else row - window, True, k - stretch.step
     return terms

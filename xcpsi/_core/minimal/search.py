@@ -1,49 +1,48 @@
-"""The exact search of a line: split it until each piece is certified for one side.
-
-Each side's best objective is convex in ``(z², z)``, and a single solution's is linear. So a
-solution that beats the other side at the corners of a triangle around an arc does so on the arc.
-"""
-
-import math
-from typing import NamedTuple
+"""The exact search of a line: split it until each piece is certified for one side."""
 
 import numpy as np
 
 from xcpsi._core.detector import Detector
 from xcpsi._core.jit import kernel, subroutine
-from xcpsi._core.lines import Lines
-from xcpsi._core.minimal.columns import Line, Others, allocate_others, concavity, observe_others
+from xcpsi._core.lines import Lines, Regions
+from xcpsi._core.minimal import simd
+from xcpsi._core.minimal.certificates import (
+    APEX,
+    BOTTOM,
+    LEFT,
+    ROUNDING,
+    Stack,
+    allocate_stack,
+    certified_side,
+    drop_losers,
+    find_floors,
+)
+from xcpsi._core.minimal.columns import (
+    Line,
+    Others,
+    allocate_others,
+    concavity,
+    observe_change,
+    observe_others,
+)
 from xcpsi._core.minimal.optima import (
     C0,
     C1,
     C2,
     VALUE,
-    WINS_TIES,
     Programme,
     Stretch,
     allocate_programme,
+    enter_surroundings,
     evaluate,
     link,
 )
 from xcpsi._core.quadratic import roots
-from xcpsi._core.truncated_normal import Regions
-from xcpsi._core.types import Floats, Ints
+from xcpsi._core.types import Floats
 
-_ROUNDING = 2e-14
 _NARROWEST = 1e-13
 _DEEPEST = 256
 _MOST_PIECES = 1_000_000
-_LEFT, _APEX, _BOTTOM = range(3)
-
-
-class Stack(NamedTuple):
-    """Evaluated points: the current piece's left end, its apex, then the right ends still due."""
-
-    positions: Floats  # (depth)
-    records: Floats  # (depth, 2, 5)
-    through: Floats  # (depth, M)
-    dropped_at: Ints  # (M): the stack height at which a column was ruled out; 0 if it was not
-    active: Ints  # (M)
 
 
 def find_regions(
@@ -55,19 +54,11 @@ def find_regions(
     out: Regions,
 ) -> None:
     """Fill `out` with the part of each span on which the tested pair is selected."""
-    n_changes, n_columns, n_components = lines.statistics.shape
-    tops = np.zeros((n_changes, n_columns, n_components + 1))
-    np.cumsum(-lines.ranking.negated, axis=2, out=tops[:, :, 1:])
-    stack = Stack(
-        np.empty(_DEEPEST),
-        np.empty((_DEEPEST, 2, 5)),
-        np.empty((_DEEPEST, n_columns)),
-        np.empty(n_columns, np.int64),
-        np.empty(n_columns, np.int64),
-    )
+    _, n_columns, n_components = lines.statistics.shape
+    weights = simd.aligned((len(lines.ranking.weights), 3, simd.padded(n_components + 1)), np.nan)
+    weights[:, :, : n_components + 1] = lines.ranking.weights
     _search_lines(
-        lines,
-        tops,
+        lines._replace(ranking=lines.ranking._replace(weights=weights)),
         detector.statistic.power,
         surroundings,
         penalties,
@@ -75,7 +66,7 @@ def find_regions(
         spans,
         allocate_others(n_columns, n_components, lines.slopes.shape[2] > 1),
         allocate_programme(n_columns, detector.window, surroundings.shape[3]),
-        stack,
+        allocate_stack(_DEEPEST, n_columns),
         out,
     )
     if (out.sizes < 0).any():
@@ -86,73 +77,17 @@ def find_regions(
 
 
 @subroutine
-def _margins(
-    stack: Stack, top: int, solution: Floats, bounds: tuple[float, float, float], noise: float
-) -> tuple[bool, bool]:
-    """Whether the solution reaches the bounds at all corners, and clearly exceeds one of them."""
-    z0, z1 = stack.positions[_LEFT], stack.positions[top]
-    squares, places = (z0 * z0, z0 * z1, z1 * z1), (z0, (z0 + z1) / 2, z1)
-    exceeds = False
-    for corner in range(3):
-        linear, square = solution[C1] * places[corner], solution[C2] * squares[corner]
-        margin = solution[C0] + linear + square - bounds[corner]
-        tolerance = _ROUNDING * (abs(solution[C0]) + abs(linear) + abs(square)) + noise
-        if not margin >= -tolerance:
-            return False, False
-        exceeds |= margin > tolerance
-    return True, exceeds
-
-
-@subroutine
-def _certified_side(stack: Stack, top: int, slack: float, noise: float) -> int:
-    """1 if the pair is selected on the whole piece, 0 if nowhere on it, and -1 if unproven."""
-    records = stack.records
-    for side in range(2):
-        bounds = (
-            records[_LEFT, 1 - side, VALUE] + slack,
-            records[_APEX, 1 - side, VALUE] + slack,
-            records[top, 1 - side, VALUE] + slack,
-        )
-        for point in (_LEFT, _APEX, top):
-            if records[point, side, VALUE] > -math.inf:
-                reaches, exceeds = _margins(stack, top, records[point, side], bounds, noise)
-                # Gaps can make two locations score the same along the whole line.
-                if exceeds or (reaches and records[_APEX, side, WINS_TIES] > 0):
-                    return side
-    return -1
-
-
-@subroutine
 def _winner(record: Floats) -> int:
     return int(record[1, VALUE] >= record[0, VALUE])
 
 
 @subroutine
-def _drop_losers(stack: Stack, top: int, active: Ints, slack: float, noise: float) -> None:
-    """Rule out, for this piece, the columns whose every solution loses to a known one."""
-    through = stack.through
-    for point in (_LEFT, _APEX, top):
-        solution = stack.records[point, _winner(stack.records[point])]
-        # The allowance keeps the columns that are part of the solution or tie with it.
-        allowance = slack + 1e3 * noise + 1e-9 * abs(solution[C0])
-        z0, z1 = stack.positions[_LEFT], stack.positions[top]
-        allowance += 1e-9 * (abs(solution[C1]) + abs(solution[C2])) * (1 + z0 * z0 + z1 * z1)
-        base = solution[C0] - allowance
-        left = base + z0 * (solution[C1] + z0 * solution[C2])
-        apex = base + (z0 + z1) / 2 * solution[C1] + z0 * z1 * solution[C2]
-        right = base + z1 * (solution[C1] + z1 * solution[C2])
-        for j in active:
-            if through[_LEFT, j] < left and through[_APEX, j] < apex and through[top, j] < right:
-                stack.dropped_at[j] = top
-
-
-@subroutine
 def _split_point(stack: Stack, top: int) -> float:
     """Where the two ends' winners cross if they are of different sides, else the middle."""
-    z0, z1 = stack.positions[_LEFT], stack.positions[top]
-    side = _winner(stack.records[_LEFT])
+    z0, z1 = stack.positions[LEFT], stack.positions[top]
+    side = _winner(stack.records[LEFT])
     if side != _winner(stack.records[top]) and top < _DEEPEST // 2:
-        first, second = stack.records[_LEFT, side], stack.records[top, 1 - side]
+        first, second = stack.records[LEFT, side], stack.records[top, 1 - side]
         for root in roots(first[C0] - second[C0], first[C1] - second[C1], first[C2] - second[C2]):
             clearance = _NARROWEST * (1 + abs(root))
             if z0 + clearance < root < z1 - clearance:
@@ -163,12 +98,12 @@ def _split_point(stack: Stack, top: int) -> float:
 @subroutine
 def _advance(stack: Stack, top: int) -> None:
     """Make the right end of the finished piece the left end of the next."""
-    stack.positions[_LEFT] = stack.positions[top]
+    stack.positions[LEFT] = stack.positions[top]
     for side in range(2):
         for field in range(stack.records.shape[2]):
-            stack.records[_LEFT, side, field] = stack.records[top, side, field]
+            stack.records[LEFT, side, field] = stack.records[top, side, field]
     for column in range(len(stack.active)):
-        stack.through[_LEFT, column] = stack.through[top, column]
+        stack.through[LEFT, column] = stack.through[top, column]
         if stack.dropped_at[column] >= top:
             stack.dropped_at[column] = 0
 
@@ -185,7 +120,6 @@ def _activate(stack: Stack, target: int) -> int:
 @kernel
 def _search_lines(
     lines: Lines,
-    tops: Floats,
     power: int,
     surroundings: Floats,
     penalties: Floats,
@@ -199,6 +133,7 @@ def _search_lines(
     tests, ranking = lines.tests, lines.ranking
     n_columns, window = len(stack.active), surroundings.shape[2]
     positions, records = stack.positions, stack.records
+    observed_change, noise = -1, 0.0
     for test in range(len(spans)):
         change, target = tests.changes[test], tests.targets[test]
         line = Line(
@@ -210,49 +145,48 @@ def _search_lines(
             power,
         )
         stretch = Stretch(surroundings[change], target, penalties[change], step)
-        observe_others(line, others, tops[change], ranking.n_candidates[change])
-        for side in range(2):
-            for row in range(window):
-                for k in range(surroundings.shape[3]):
-                    programme.tables[side, row, k] = surroundings[change, side, row, k]
-        noise = 0.0  # The rounding error of the sums that the scores are made from.
+        if change != observed_change:
+            observed_change = change
+            noise = ROUNDING * observe_change(others, ranking.negated[change])
+            enter_surroundings(programme, surroundings[change])
+        observe_others(line, others, ranking.n_candidates[change])
         for column in range(n_columns):
             stack.dropped_at[column] = 0
-            largest = tops[change, column, 1]
-            noise = _ROUNDING * largest if _ROUNDING * largest > noise else noise
 
         # Each round evaluates one point: first the span's two ends, then an apex or a split.
-        positions[_LEFT], positions[_BOTTOM] = spans[test, 0], spans[test, 1]
-        top, due = _BOTTOM, _LEFT
-        n_intervals = 0
+        positions[LEFT], positions[BOTTOM] = spans[test, 0], spans[test, 1]
+        top, due = BOTTOM, LEFT
+        n_intervals, active, stale = 0, stack.active, True
         for round_ in range(2 * _MOST_PIECES):
-            active = stack.active[: _activate(stack, target)]
-            link(programme, active, n_columns, window)
-            z0, z1 = positions[_LEFT], positions[top]
-            za, zb = (positions[due], positions[due]) if due != _APEX else (z0, z1)
+            if stale:
+                active, stale = stack.active[: _activate(stack, target)], False
+                link(programme, active, n_columns, window)
+            z0, z1 = positions[LEFT], positions[top]
+            za, zb = (positions[due], positions[due]) if due != APEX else (z0, z1)
             if power == 1:  # The objectives are linear, so the triangle is flat.
                 za = zb = (za + zb) / 2
             evaluate(
                 line, others, stretch, programme, active, za, zb, records[due], stack.through[due]
             )
-            if due != _APEX:
-                due = _BOTTOM if round_ == 0 else _APEX
+            if due != APEX:
+                due = BOTTOM if round_ == 0 else APEX
                 continue
 
             slack = concavity(line, active, window, z0, z1) if power == 1 else 0.0
-            side = _certified_side(stack, top, slack, noise)
+            find_floors(stack, top, noise)
+            side, stale = certified_side(stack, top, slack), True
             if side < 0 and z1 - z0 > _NARROWEST * (1 + abs(z0)) and top + 1 < _DEEPEST:
-                _drop_losers(stack, top, active, slack, noise)
+                drop_losers(stack, top, active, slack)
                 positions[top + 1] = _split_point(stack, top)
                 due = top = top + 1
                 continue
-            if (side if side >= 0 else _winner(records[_APEX])) == 1:
+            if (side if side >= 0 else _winner(records[APEX])) == 1:
                 n_intervals = _append(out.edges[test], n_intervals, z0, z1)
             _advance(stack, top)
             top -= 1
-            if top < _BOTTOM:
+            if top < BOTTOM:
                 break
-        out.sizes[test] = n_intervals if top < _BOTTOM else -1
+        out.sizes[test] = n_intervals if top < BOTTOM else -1
 
 
 @subroutine

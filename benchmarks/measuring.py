@@ -1,0 +1,64 @@
+"""How the benchmarks take time and memory."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from functools import cache
+from unittest import mock
+
+import numpy as np
+
+from xcpsi._engine import steps
+
+_SECONDS = 3.0
+
+
+def side_by_side(*calls, wall=False):
+    """The median time of each call, warm, taken in turn so that all meet the same machine load."""
+    clock, rounds = time.perf_counter if wall else time.process_time, []
+    for call in calls:
+        call()
+    began = time.perf_counter()
+    while len(rounds) < 3 or time.perf_counter() - began < _SECONDS:
+        rounds.append([])
+        for call in calls:
+            start = clock()
+            call()
+            rounds[-1].append(clock() - start)
+    return np.median(rounds, axis=0)
+
+
+def peak_bytes(call):
+    """The most memory that the call holds at a time, beyond its input."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def testing_stage(*calls):
+    """For each call of `infer`, the time of one test and the tests' peak memory, detection aside."""
+    replays, n_tests = [], []
+    for call in calls:
+        with mock.patch.object(steps, "examine", wraps=steps.examine) as spy:
+            n_tests.append(int(call()["selected"].sum()))
+        replays.append(lambda spy=spy: [steps.examine(*task.args) for task in spy.call_args_list])
+    return side_by_side(*replays) / n_tests, tuple(map(peak_bytes, replays))
+
+
+@cache
+def cold_start():
+    """The wall time of a whole process that makes one default call: without a cache, then with."""
+    code = "import xcpsi; xcpsi.simulate(missing=0.1)['signal'].cpsi.infer('probe', window=10)"
+    times = []
+    with tempfile.TemporaryDirectory() as cache_folder:
+        for _ in range(2):
+            start = time.perf_counter()
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache_folder}
+            subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+            times.append(time.perf_counter() - start)
+    return times
