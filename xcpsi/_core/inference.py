@@ -74,11 +74,13 @@ def prepare_tests(
     for some in _batches(len(selected), length * n_components):
         group = changes.subset(some)
         starts = moved.first(group.columns)
-        stretches = excerpt.stretches(group.problems, starts, length)
+        # In a short sequence, many changes have the same stretch.
+        is_new = np.diff(group.problems * moved.n_columns + starts, prepend=-1) != 0
+        stretches = excerpt.stretches(group.problems[is_new], starts[is_new], length)
         ranking = rank(stretches.statistics, excerpt.detector.statistic)
         index, components = np.array(np.nonzero(selected[some]))
-        targets = group.columns - starts
-        pairs = (index, components, group.problems[index], starts[index], targets[index])
+        by_change = (np.cumsum(is_new) - 1, group.problems, starts, group.columns - starts)
+        pairs = (index, components, *(field[index] for field in by_change))
         for batch in _batches(len(index), length * n_moving_components):
             tests = Tests(*(field[batch] for field in pairs))
             effect, std_error, direction = contrasts(excerpt, stretches, tests)

@@ -15,8 +15,9 @@ from xcpsi._core.window import apply_filter
 class Tests(NamedTuple):
     """T pairs of a change and a component."""
 
-    changes: Ints  # the index of the stretch
+    changes: Ints
     components: Ints
+    stretches: Ints
     problems: Ints
     starts: Ints  # the stretch's first column in the sequence
     targets: Ints  # the change's column in the stretch
@@ -32,7 +33,7 @@ class Contrasts(NamedTuple):
 class Lines(NamedTuple):
     """At z standard errors from the observation, the statistics are ``statistics + z slopes``."""
 
-    statistics: Floats  # (C, M, D)
+    statistics: Floats  # (stretches, M, D)
     slopes: Floats  # (T, M, D), or (T, M, 1) if only the tested component moves
     ranking: Ranking  # of `statistics`
     tests: Tests
@@ -49,7 +50,7 @@ def contrasts(excerpt: Excerpt, stretches: Stretches, tests: Tests) -> Contrasts
     """The mean after less the mean before, over the observed points."""
     window, tolerance = excerpt.detector.window, excerpt.detector.tolerance
     points = tests.targets[:, None] + np.arange(2 * window)
-    values = stretches.values[tests.changes[:, None], points, tests.components[:, None]]
+    values = stretches.values[tests.stretches[:, None], points, tests.components[:, None]]
     used = ~np.isnan(values)
     used[:, window - tolerance : window + tolerance] = False
     sides = used.reshape(-1, 2, window)
@@ -75,8 +76,8 @@ def slopes(excerpt: Excerpt, stretches: Stretches, tests: Tests, direction: Floa
 
     def of_moving_series(array: Floats) -> Floats:
         if alone:  # The tests go on the last axis, along which the filter is vectorised.
-            return np.ascontiguousarray(array[tests.changes, :, tests.components].T)[None]
-        return array[tests.changes]
+            return np.ascontiguousarray(array[tests.stretches, :, tests.components].T)[None]
+        return array[tests.stretches]
 
     direction = np.ascontiguousarray(direction.T) if alone else direction
     if counts is not None:

@@ -100,17 +100,17 @@ def _keep_order(
     lines: Lines, test: int, order: Ints, power: int, sets: Floats, edges: Floats
 ) -> int:
     """Require each column's order. Fill `sets` with its score by size, and the best at size 0."""
-    change, component = lines.tests.changes[test], lines.tests.components[test]
+    shared, component = lines.tests.stretches[test], lines.tests.components[test]
     all_move = lines.slopes.shape[2] > 1
     zero = (0.0, 0.0, 0.0)
     size = int(len(edges) > 0)
     for column in range(len(order)):
-        n_candidates = lines.ranking.n_candidates[change, column]
+        n_candidates = lines.ranking.n_candidates[shared, column]
         top = previous = zero
         for rank in range(n_candidates):
             i = order[column, rank]
             slope = lines.slopes[test, column, i * all_move] if all_move or i == component else 0.0
-            terms = magnitude_polynomial(lines.statistics[change, column, i], slope, 0.0, power)
+            terms = magnitude_polynomial(lines.statistics[shared, column, i], slope, 0.0, power)
             if rank > 0:
                 size = _require(edges, size, previous, terms)
             top, previous = plus(top, 1.0, terms), terms
@@ -118,7 +118,7 @@ def _keep_order(
         if power == 1:  # With the order kept, no sign changes before that of the smallest.
             size = _require(edges, size, previous, zero)
 
-        weights = lines.ranking.weights[lines.ranking.kinds[change, column]]
+        weights = lines.ranking.weights[lines.ranking.kinds[shared, column]]
         best = (-math.inf, 0.0, 0.0)
         for n in range(1, n_candidates + 1):
             terms = plus((weights[2, n], 0.0, 0.0), weights[0, n], _get(sets[column], n))
@@ -144,9 +144,9 @@ def _intersect_lines(
 ) -> None:
     n_columns, tests = scores.shape[1], lines.tests
     for test in range(len(out.sizes)):
-        change, first, edges = tests.changes[test], tests.starts[test], out.edges[test]
-        observed, penalty = scores[tests.problems[test]], penalties[change]
-        size = _keep_order(lines, test, order[change], power, sets, edges)
+        shared, first, edges = tests.stretches[test], tests.starts[test], out.edges[test]
+        observed, penalty = scores[tests.problems[test]], penalties[tests.changes[test]]
+        size = _keep_order(lines, test, order[shared], power, sets, edges)
 
         # A cell's winner beats the cell before it and every set of the one column that is new.
         # The last row has a single cell: one pass finds its winner, and a second imposes it.
@@ -175,7 +175,7 @@ def _intersect_lines(
                     if imposes and not moving:
                         size = _require(edges, size, winner, candidate)
                     elif imposes:
-                        for n in range(1, lines.ranking.n_candidates[change, column - first] + 1):
+                        for n in range(1, lines.ranking.n_candidates[shared, column - first] + 1):
                             loser = plus(base, 1.0, _get(sets[column - first], n))
                             size = _require(edges, size, winner, loser)
                 _put(current, column, winner)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpsi._core.jit import inlined, subroutine
+from xcpsi._core.minimal import simd
 from xcpsi._core.minimal.optima import C0, C1, C2, VALUE, WINS_TIES
 from xcpsi._core.types import Floats, Ints
 
@@ -21,16 +22,20 @@ _N_PARTS = 4
 
 
 def _subdivision() -> Floats:
-    """(parts, 3, 3): each part's control values as weights of the whole piece's."""
+    """(3, controls): the parts' control values as weights of the three corners' values.
+
+    Each part has a vector's half to itself, and repeats its last control value to fill it.
+    """
     ends = np.linspace(0, 1, _N_PARTS + 1)
     s, t = (
-        np.stack(pair, axis=1)
-        for pair in ((ends[:-1], ends[:-1], ends[1:]), (ends[:-1], ends[1:], ends[1:]))
+        ends[np.arange(_N_PARTS)[:, None] + row].ravel() for row in ([0, 0, 1, 1], [0, 1, 1, 1])
     )
-    return np.stack([(1 - s) * (1 - t), s + t - 2 * s * t, s * t], axis=2)
+    return np.stack([(1 - s) * (1 - t), s + t - 2 * s * t, s * t])
 
 
 _WEIGHTS = _subdivision()
+_N_CONTROLS = _WEIGHTS.shape[1]
+_PER_PART = _N_CONTROLS // _N_PARTS
 
 
 class Stack(NamedTuple):
@@ -39,9 +44,9 @@ class Stack(NamedTuple):
     positions: Floats  # (depth)
     records: Floats  # (depth, 2, 5)
     through: Floats  # (depth, M)
-    # (2, parts, 3, 2): for each side and part, the control values of the best known solution
-    # there, and their rounding errors
-    floors: Floats
+    floors: Floats  # (2, controls): for each side, of the best known solution on each part
+    errors: Floats  # (2, parts): their rounding errors
+    bars: Floats  # (controls): minus what a column must reach to stay in the running
     dropped_at: Ints  # (M): the stack height at which a column was ruled out; 0 if it was not
     active: Ints  # (M)
 
@@ -51,10 +56,17 @@ def allocate_stack(depth: int, n_columns: int) -> Stack:
         np.empty(depth),
         np.empty((depth, 2, 5)),
         np.empty((depth, n_columns)),
-        np.empty((2, _N_PARTS, 3, 2)),
+        np.empty((2, _N_CONTROLS)),
+        np.empty((2, _N_PARTS)),
+        np.empty(_N_CONTROLS),
         np.empty(n_columns, np.int64),
         np.empty(n_columns, np.int64),
     )
+
+
+@inlined
+def _value(solution: Floats, s: float, t: float) -> float:
+    return solution[C0] + solution[C1] * (s + t) / 2 + solution[C2] * s * t
 
 
 @subroutine
@@ -63,29 +75,17 @@ def find_floors(stack: Stack, top: int, noise: float) -> None:
     z0, width = stack.positions[LEFT], (stack.positions[top] - stack.positions[LEFT]) / _N_PARTS
     for part in range(_N_PARTS):
         start, end = z0 + part * width, z0 + (part + 1) * width
-        middle = (start + end) / 2
+        middle, far = (start + end) / 2, abs(start) if abs(start) > abs(end) else abs(end)
         for side in range(2):
             chosen, best = top, -math.inf
             for point in (LEFT, APEX, top):
-                known = stack.records[point, side]
-                value = known[C0] + middle * (known[C1] + middle * known[C2])
-                if value > best:
-                    chosen, best = point, value
-            known = stack.records[chosen, side]
-            for control in range(3):
-                s, t = (start if control < 2 else end), (start if control < 1 else end)
-                linear, square = known[C1] * (s + t) / 2, known[C2] * s * t
-                size = abs(known[C0]) + abs(linear) + abs(square) if best > -math.inf else 0.0
-                stack.floors[side, part, control, 0] = known[C0] + linear + square
-                stack.floors[side, part, control, 1] = ROUNDING * size + noise
-
-
-@inlined
-def _ceiling(part: int, control: int, left: float, apex: float, right: float) -> float:
-    if left == -math.inf:  # No such solution exists, at any point.
-        return left
-    weights = _WEIGHTS[part, control]
-    return weights[0] * left + weights[1] * apex + weights[2] * right
+                value = _value(stack.records[point, side], middle, middle)
+                chosen, best = (point, value) if value > best else (chosen, best)
+            known, floors = stack.records[chosen, side], stack.floors[side, part * _PER_PART :]
+            floors[0], floors[1] = _value(known, start, start), _value(known, start, end)
+            floors[2] = floors[3] = _value(known, end, end)
+            size = abs(known[C0]) + far * (abs(known[C1]) + far * abs(known[C2]))
+            stack.errors[side, part] = ROUNDING * size + noise if best > -math.inf else 0.0
 
 
 @subroutine
@@ -93,20 +93,18 @@ def certified_side(stack: Stack, top: int, slack: float) -> int:
     """1 if the pair is selected on the whole piece, 0 if nowhere on it, and -1 if unproven."""
     for side in range(2):
         values = stack.records[:, 1 - side, VALUE]
-        # A side whose last solution has been ruled out since an end was evaluated cannot win.
-        left = -math.inf if math.isinf(values[APEX]) else values[LEFT]
+        left, apex, right = values[LEFT], values[APEX], values[top]
+        if apex == -math.inf:  # The other side has no solution that is still in the running.
+            return side
         proven = True
         for part in range(_N_PARTS):
             # Gaps can make two locations score the same along the whole line.
-            decided = stack.records[APEX, side, WINS_TIES] > 0
-            for control in range(3):
-                ceiling = _ceiling(part, control, left, values[APEX], values[top]) + slack
-                floor, error = (
-                    stack.floors[side, part, control, 0],
-                    stack.floors[side, part, control, 1],
-                )
-                proven &= floor - ceiling >= -error
-                decided |= floor - ceiling > error
+            decided, error = stack.records[APEX, side, WINS_TIES] > 0, stack.errors[side, part]
+            for i in range(part * _PER_PART, part * _PER_PART + 3):
+                ceiling = _WEIGHTS[0, i] * left + _WEIGHTS[1, i] * apex + _WEIGHTS[2, i] * right
+                margin = stack.floors[side, i] - ceiling - slack
+                proven &= margin >= -error
+                decided |= margin > error
             proven &= decided
         if proven:
             return side
@@ -116,19 +114,21 @@ def certified_side(stack: Stack, top: int, slack: float) -> int:
 @subroutine
 def drop_losers(stack: Stack, top: int, active: Ints, slack: float) -> None:
     """Rule out, for this piece, the columns whose every solution loses to a known one."""
-    bars = stack.floors[0]  # The floors have served their purpose, so they are overwritten.
     for part in range(_N_PARTS):
-        lead = 0.0
-        for control in range(3):
-            lead += stack.floors[1, part, control, 0] - stack.floors[0, part, control, 0]
-        floors = stack.floors[int(lead > 0), part]
-        for control in range(3):
+        first, lead = part * _PER_PART, 0.0
+        for i in range(first, first + 3):
+            lead += stack.floors[1, i] - stack.floors[0, i]
+        side = int(lead > 0)
+        for i in range(first, first + _PER_PART):
             # The wide allowance keeps the columns that are part of the solution or tie with it.
-            bars[part, control, 0] = floors[control, 0] - 1e4 * floors[control, 1] - slack
+            stack.bars[i] = 1e4 * stack.errors[side, part] + slack - stack.floors[side, i]
     for column in active:
-        left, apex = stack.through[LEFT, column], stack.through[APEX, column]
-        right, loses = stack.through[top, column], True
-        for part in range(_N_PARTS):
-            for control in range(3):
-                loses &= _ceiling(part, control, left, apex, right) < bars[part, control, 0]
-        stack.dropped_at[column] = top if loses or apex == -math.inf else 0
+        # A column without any solution gives NaN or -inf throughout, and is dropped.
+        lead_at_best = simd.broadcast(-math.inf)
+        for i in range(0, _N_CONTROLS, simd.LANES):
+            leads = simd.load(stack.bars, i)
+            for corner, point in enumerate((LEFT, APEX, top)):
+                value = simd.broadcast(stack.through[point, column])
+                leads = simd.add(leads, simd.multiply(simd.load(_WEIGHTS[corner], i), value))
+            lead_at_best = simd.larger(lead_at_best, leads)
+        stack.dropped_at[column] = top if simd.largest(lead_at_best) < 0 else 0

@@ -78,16 +78,18 @@ def _best_score(line: Line, others: Others, column: int, member: int, own: float
     best = simd.broadcast(-math.inf)
     for n in range(0, count + 1, LANES):
         top = simd.add(simd.load(tops, n), joined)
-        inside = simd.multiply(simd.load(weights[0], n + member), top)
-        overall = simd.multiply(simd.load(weights[1], n + member), total)
-        constant = simd.load(weights[2], n + member)
-        best = simd.larger(best, simd.add(inside, simd.add(overall, constant)))
+        rest = simd.load(weights[2], n + member)
+        if weights[1, 0] != 0:
+            rest = simd.add(simd.multiply(simd.load(weights[1], n + member), total), rest)
+        best = simd.larger(
+            best, simd.add(simd.multiply(simd.load(weights[0], n + member), top), rest)
+        )
     return simd.largest(best)
 
 
 @subroutine
-def observe_change(others: Others, negated: Floats) -> float:
-    """Sum up a change's ranking for all of its tests, and return the largest magnitude."""
+def observe_stretch(others: Others, negated: Floats) -> float:
+    """Sum up a stretch's ranking for all of its tests, and return the largest magnitude."""
     largest = 0.0
     for column in range(len(negated)):
         others.observed[column, 0] = top = 0.0

@@ -73,20 +73,28 @@ def link(programme: Programme, active: Ints, n_columns: int, window: int) -> Non
 def _sweep(programme: Programme, stretch: Stretch, n_active: int) -> None:
     _, window, band = stretch.surroundings.shape
     width = programme.tables.shape[2]
-    for side in range(2):
-        table = programme.tables[side]
-        for k in range(LANES, LANES + band, LANES):
-            best = simd.load(table, (window - 1) * width + k)
-            for a in range(n_active):
-                gain = programme.scores[n_active - 1 - a if side else a] - stretch.penalty
-                source = simd.load(table, programme.links[side, a] * width + k - stretch.step)
-                best = simd.larger(best, simd.add(source, simd.broadcast(gain)))
-                simd.store(table, (window + a) * width + k, best)
+    forward, backward, links = programme.tables[0], programme.tables[1], programme.links
+    for k in range(LANES, LANES + band, LANES):
+        # The two directions share a loop, so that neither waits for its last maximum.
+        row, shifted = (window - 1) * width + k, k - stretch.step
+        ahead, back = simd.load(forward, row), simd.load(backward, row)
+        for a in range(n_active):
+            row += width
+            gain = simd.broadcast(programme.scores[a] - stretch.penalty)
+            ahead = simd.larger(
+                ahead, simd.add(simd.load(forward, links[0, a] * width + shifted), gain)
+            )
+            simd.store(forward, row, ahead)
+            gain = simd.broadcast(programme.scores[n_active - 1 - a] - stretch.penalty)
+            back = simd.larger(
+                back, simd.add(simd.load(backward, links[1, a] * width + shifted), gain)
+            )
+            simd.store(backward, row, back)
 
 
 @inlined
 def _join(programme: Programme, a: int, n_active: int, total: int) -> float:
-    """The best of what lies a window or more from active column `a`, with band indices that sum to `total`."""
+    """The best of what lies a window or more from column `a`, if band indices sum to `total`."""
     left = programme.tables[0, programme.links[0, a]]
     right = programme.tables[1, programme.links[1, n_active - 1 - a]]
     best = simd.broadcast(-math.inf)

@@ -22,7 +22,7 @@ from xcpsi._core.minimal.columns import (
     Others,
     allocate_others,
     concavity,
-    observe_change,
+    observe_stretch,
     observe_others,
 )
 from xcpsi._core.minimal.optima import (
@@ -42,6 +42,7 @@ from xcpsi._core.types import Floats
 
 _NARROWEST = 1e-13
 _DEEPEST = 256
+_FEW = 32  # active columns
 _MOST_PIECES = 1_000_000
 
 
@@ -82,6 +83,13 @@ def _winner(record: Floats) -> int:
 
 
 @subroutine
+def _holds_edge(stack: Stack, top: int) -> bool:
+    """Whether the two ends have clear winners of different sides."""
+    left, right = stack.records[LEFT, :, VALUE], stack.records[top, :, VALUE]
+    return top < _DEEPEST // 4 and (left[1] - left[0]) * (right[1] - right[0]) < -1e-6
+
+
+@subroutine
 def _split_point(stack: Stack, top: int) -> float:
     """Where the two ends' winners cross if they are of different sides, else the middle."""
     z0, z1 = stack.positions[LEFT], stack.positions[top]
@@ -102,10 +110,11 @@ def _advance(stack: Stack, top: int) -> None:
     for side in range(2):
         for field in range(stack.records.shape[2]):
             stack.records[LEFT, side, field] = stack.records[top, side, field]
-    for column in range(len(stack.active)):
-        stack.through[LEFT, column] = stack.through[top, column]
-        if stack.dropped_at[column] >= top:
-            stack.dropped_at[column] = 0
+    left, right, dropped_at = stack.through[LEFT], stack.through[top], stack.dropped_at
+    for column in range(len(dropped_at)):
+        left[column] = right[column]
+    for column in range(len(dropped_at)):
+        dropped_at[column] = dropped_at[column] if dropped_at[column] < top else 0
 
 
 @subroutine
@@ -133,23 +142,23 @@ def _search_lines(
     tests, ranking = lines.tests, lines.ranking
     n_columns, window = len(stack.active), surroundings.shape[2]
     positions, records = stack.positions, stack.records
-    observed_change, noise = -1, 0.0
+    noise = 0.0  # the rounding error of the sums that the scores are made from
     for test in range(len(spans)):
-        change, target = tests.changes[test], tests.targets[test]
+        change, shared, target = tests.changes[test], tests.stretches[test], tests.targets[test]
         line = Line(
-            lines.statistics[change],
+            lines.statistics[shared],
             lines.slopes[test],
             ranking.weights,
-            ranking.kinds[change],
+            ranking.kinds[shared],
             tests.components[test],
             power,
         )
         stretch = Stretch(surroundings[change], target, penalties[change], step)
-        if change != observed_change:
-            observed_change = change
-            noise = ROUNDING * observe_change(others, ranking.negated[change])
+        if test == 0 or shared != tests.stretches[test - 1]:
+            noise = ROUNDING * observe_stretch(others, ranking.negated[shared])
+        if test == 0 or change != tests.changes[test - 1]:
             enter_surroundings(programme, surroundings[change])
-        observe_others(line, others, ranking.n_candidates[change])
+        observe_others(line, others, ranking.n_candidates[shared])
         for column in range(n_columns):
             stack.dropped_at[column] = 0
 
@@ -168,8 +177,16 @@ def _search_lines(
             evaluate(
                 line, others, stretch, programme, active, za, zb, records[due], stack.through[due]
             )
+            if round_ == 0:
+                due = BOTTOM
+                continue
+            if round_ == 1 or (due != APEX and len(active) <= _FEW and _holds_edge(stack, top)):
+                # The piece must be split whatever its apex says, and little could be ruled out.
+                positions[top + 1] = _split_point(stack, top) if round_ > 1 else (z0 + z1) / 2
+                due = top = top + 1
+                continue
             if due != APEX:
-                due = BOTTOM if round_ == 0 else APEX
+                due = APEX
                 continue
 
             slack = concavity(line, active, window, z0, z1) if power == 1 else 0.0
