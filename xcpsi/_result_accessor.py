@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
 from xcpsi._accessor import DataAccessor
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.collections import LineCollection, PolyCollection
+    from matplotlib.image import AxesImage
+    from matplotlib.lines import Line2D
+
     from xcpsi._noise.noise import Noise
 
 
@@ -31,3 +39,204 @@ class ResultAccessor(DataAccessor):
         from xcpsi._labelled.replay import recorded_noise
 
         return recorded_noise(self._data)
+
+    def table(self, alpha: float | None = None) -> pd.DataFrame:
+        """One row for each selected pair of a change and a component.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Keep only the rows whose p-value is below this. After `adjust`, that is ``p_adjusted``.
+
+        Returns
+        -------
+        DataFrame
+            The pair's labels and every variable of the result. The column ``changepoint`` is the
+            position along that dimension.
+
+        Examples
+        --------
+        >>> da = xcpsi.simulate(4, 60, n_changepoints=1, effect=4)["signal"]
+        >>> result = da.cpsi.infer("probe", window=10, noise=xcpsi.Noise())
+        >>> result.cpsi.table(alpha=0.05)[["location", "patient"]]
+           location patient
+        0        30      P4
+        """
+        from xcpsi._tables.rows import table
+
+        return table(self._data, alpha)
+
+    def adjust(self, method: Literal["bonferroni", "holm", "bh"]) -> xr.Dataset:
+        """Adjust the p-values for the number of selected pairs in each problem.
+
+        Each p-value is conditional on its own selection, not on the number of pairs. So these
+        procedures hold their usual error rates only approximately.
+
+        Parameters
+        ----------
+        method : {"bonferroni", "holm", "bh"}
+            The first two aim at the chance of any false rejection, and Benjamini and Hochberg's
+            at the expected share of false ones.
+
+        Returns
+        -------
+        Dataset
+            A new result with ``p_adjusted``, which tables and plots then judge by.
+
+        Examples
+        --------
+        >>> da = xcpsi.simulate(effect=3)["signal"]
+        >>> adjusted = da.cpsi.infer("probe", window=10).cpsi.adjust("holm")
+        >>> bool((adjusted.p_adjusted < adjusted.p_value).any())
+        False
+        """
+        from xcpsi._tables.adjustment import adjust
+
+        return adjust(self._data, method)
+
+    def plot(
+        self,
+        data: xr.DataArray | xr.Dataset,
+        *,
+        kind: Literal["auto", "traces", "heatmap"] = "auto",
+        group: Any = None,
+        components: Any = None,
+        x: str | None = None,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> list[Line2D] | AxesImage:
+        """Draw the data with its changes.
+
+        Parameters
+        ----------
+        data : DataArray or Dataset
+            What was analysed.
+        kind : {"auto", "traces", "heatmap"}, default "auto"
+            Stacked traces mark each selected pair with a ring for the naive verdict and a dot for
+            the selective one. The heat map marks the significant pairs. "auto" draws traces for
+            up to 12 components.
+        group : label or list of labels, optional
+            Show only these values of the ``by`` coordinate.
+        components : label, list of labels or mapping, optional
+            Show only these. With several dimensions of series, map each dimension to its labels.
+        x : str, optional
+            The coordinate for the horizontal axis. By default, the first that rises along the
+            sequence.
+        alpha : float, default 0.05
+            The significance level.
+        ax : Axes, optional
+            By default a new figure is made.
+
+        Returns
+        -------
+        list of Line2D, or AxesImage
+            The traces, or the heat map.
+
+        Examples
+        --------
+        >>> da = xcpsi.simulate(n_chromosomes=3)["signal"]
+        >>> result = da.cpsi.infer("probe", window=10, by="chromosome")
+        >>> result.cpsi.plot(da).figure.savefig("cohort.png")
+        >>> traces = result.cpsi.plot(da, group=2, components=["P01", "P02"])
+        """
+        from xcpsi._plots.overview import plot_overview
+
+        return plot_overview(self._data, data, kind, group, components, x, alpha, ax)
+
+    def plot_effects(
+        self,
+        *,
+        group: Any = None,
+        components: Any = None,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> LineCollection:
+        """Draw a forest plot of the effects with their selective confidence intervals.
+
+        Parameters
+        ----------
+        group, components, alpha, ax
+            As for `plot`.
+
+        Returns
+        -------
+        LineCollection
+            The intervals.
+
+        Examples
+        --------
+        >>> result = xcpsi.simulate()["signal"].cpsi.infer("probe", window=10)
+        >>> intervals = result.cpsi.plot_effects()
+        """
+        from xcpsi._plots.forest import plot_forest
+
+        return plot_forest(self._data, group, components, alpha, ax)
+
+    def plot_test(
+        self,
+        data: xr.DataArray | xr.Dataset,
+        changepoint: int,
+        component: Any = None,
+        *,
+        ax: Axes | None = None,
+    ) -> PolyCollection:
+        """Show how one pair got its p-value: the null density, its truncation and the effect.
+
+        Parameters
+        ----------
+        data : DataArray or Dataset
+            What was analysed.
+        changepoint : int
+            The position along ``changepoint``, as in the table.
+        component : label or mapping, optional
+            Needed if the change has several. Given as for `plot`.
+        ax : Axes, optional
+
+        Returns
+        -------
+        PolyCollection
+            The truncated density, with one polygon for each interval of the region.
+
+        Examples
+        --------
+        >>> da = xcpsi.simulate()["signal"]
+        >>> result = da.cpsi.infer("probe", window=10)
+        >>> pair = result.cpsi.table().iloc[0]
+        >>> density = result.cpsi.plot_test(da, pair["changepoint"], pair["patient"])
+        """
+        from xcpsi._plots.truncation import plot_truncation
+
+        return plot_truncation(self._data, data, changepoint, component, ax)
+
+    def plot_noise(
+        self,
+        data: xr.DataArray | xr.Dataset,
+        *,
+        components: Any = None,
+        ax: Sequence[Axes] | None = None,
+    ) -> list[Line2D]:
+        """Check the noise model: a variogram, and a QQ plot of the standardised window statistics.
+
+        Points that lie above the model's variogram, or a QQ plot steeper than its line, mean that
+        the p-values are too small, or that there are changes which were not selected.
+
+        Parameters
+        ----------
+        data : DataArray or Dataset
+            What was analysed.
+        components : label, list of labels or mapping, optional
+            As for `plot`. Up to 8 are drawn one by one, and more as their median.
+        ax : pair of Axes, optional
+
+        Returns
+        -------
+        list of Line2D
+
+        Examples
+        --------
+        >>> da = xcpsi.simulate(rho=0.5)["signal"]
+        >>> lines = da.cpsi.detect("probe", window=10).cpsi.plot_noise(da)
+        """
+        from xcpsi._plots.noise_check import plot_noise_check
+
+        return plot_noise_check(self._data, data, components, ax)

@@ -94,6 +94,12 @@ class Covariance:
         points = np.arange(len(self.sigma))[:, None]
         return self.sigma[points, np.maximum(points - np.arange(n_lags), 0)]
 
+    def average_autocovariance(self, n_lags: int) -> Floats:
+        """(P, D, lags): each series' autocovariance, averaged along the sequence."""
+        along = self.local_factor(n_lags)
+        factor = [along[min(lag, len(along) - 1) :, lag].mean() for lag in range(n_lags)]
+        return self.autocovariance(n_lags) * factor
+
     def between_components(self, problems: Ints, components: Ints) -> Floats:
         """(T, terms, D): each term's covariance of all the components with the given one.
 

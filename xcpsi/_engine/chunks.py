@@ -7,36 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xcpsi._core.types import Ints
-from xcpsi._engine.job import Points, as_index
-
-
-class Read(NamedTuple):
-    """All the components of some problems, at some points."""
-
-    problems: range
-    points: Points
-
-    def selector(self, origin: "Read | None" = None) -> tuple[Any, ...]:
-        """An index into the whole array, or into a contiguous read that contains this one."""
-        top, left = (0, 0) if origin is None else (origin.problems[0], origin.points[0])
-        return (
-            as_index(_shifted(self.problems, top)),
-            np.s_[:],
-            as_index(_shifted(self.points, left)),
-        )
-
-    def box_with(self, other: "Read") -> "Read":
-        """The least contiguous read that contains both."""
-        spans = (
-            range(min(a[0], b[0]), max(a[-1], b[-1]) + 1) for a, b in zip(self, other, strict=True)
-        )
-        return Read(*spans)
-
-
-def _shifted(points: Points, origin: int) -> Points:
-    if isinstance(points, range):
-        return range(points.start - origin, points.stop - origin)
-    return points - origin
+from xcpsi._engine.job import Points, Read, as_index, shifted
 
 
 class Cover(NamedTuple):
@@ -67,7 +38,7 @@ def _by_chunk(edges: Ints, points: Points) -> dict[int, slice | Ints]:
         else:
             inside = points[slice(*np.searchsorted(points, [start, stop]))]
         if len(inside):
-            places[chunk] = as_index(_shifted(inside, start))
+            places[chunk] = as_index(shifted(inside, start))
     return places
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,31 @@ Points = range | Ints  # ascending indices along the whole array
 
 def as_index(points: Points) -> slice | Ints:
     return slice(points.start, points.stop) if isinstance(points, range) else points
+
+
+def shifted(points: Points, origin: int) -> Points:
+    if isinstance(points, range):
+        return range(points.start - origin, points.stop - origin)
+    return points - origin
+
+
+class Read(NamedTuple):
+    """All the components of some problems, at some points."""
+
+    problems: range
+    points: Points
+
+    def selector(self, origin: "Read | None" = None) -> tuple[Any, ...]:
+        """An index into the whole array, or into a contiguous read that contains this one."""
+        top, left = (0, 0) if origin is None else (origin.problems[0], origin.points[0])
+        return as_index(shifted(self.problems, top)), np.s_[:], as_index(shifted(self.points, left))
+
+    def box_with(self, other: "Read") -> "Read":
+        """The least contiguous read that contains both."""
+        spans = (
+            range(min(a[0], b[0]), max(a[-1], b[-1]) + 1) for a, b in zip(self, other, strict=True)
+        )
+        return Read(*spans)
 
 
 class Sequence(NamedTuple):
@@ -68,6 +93,10 @@ class Unit:
         n_columns = self.footprint.n_columns
         width = max(_TILE_VALUES // self.n_components, 16 * self.detector.window)
         return [range(left, min(left + width, n_columns)) for left in range(0, n_columns, width)]
+
+    def read(self, points: range) -> Read:
+        """These points, counted along the sequence."""
+        return Read(self.problems, self.sequence.points[points.start : points.stop])
 
     def window_points(self, tile: range) -> range:
         """The points in the windows of a tile's columns."""

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xcpsi._engine.chunks import Read
-from xcpsi._engine.job import Points
+from xcpsi._engine.job import Points, Read
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.steps import value_range
 from xcpsi._noise.automatic.fit import Fit, fit_noise

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from xcpsi._core.types import Floats
 from xcpsi._engine import steps
-from xcpsi._engine.chunks import Read
 from xcpsi._engine.job import Job, Unit, units
 from xcpsi._engine.limits import check_job
 from xcpsi._engine.outcome import count_changes, gather, used_penalties
@@ -27,7 +26,7 @@ def run(job: Job, runner: Runner) -> Run:
     work = list(units(job))
     check_job(job, work)
     shared = [runner.share(unit) for unit in work]
-    decisions = _decide(work, shared, runner)
+    decisions = decide_all(work, shared, runner)
 
     counts = [sequence.detector.n_changepoints for sequence in job.sequences]
     n_changes, penalties = sum(count or 0 for count in counts), {}
@@ -44,7 +43,7 @@ def run(job: Job, runner: Runner) -> Run:
         for tile, n_expected in _expected_changes(unit, decision if known else None):
             cost = n_expected * unit.seconds_per_change
             n_shares = math.ceil(min(n_expected, cost / _TASK_SECONDS))
-            values = _read(unit, unit.test_points(tile))
+            values = unit.read(unit.test_points(tile))
             shares = (slice(first, None, n_shares) for first in range(n_shares))
             calls += [(reference, references[-1], tile, share, values) for share in shares]
             seconds += cost
@@ -57,12 +56,13 @@ def run(job: Job, runner: Runner) -> Run:
     return Run(runner.deliver(outcome), n_changes, penalties)
 
 
-def _decide(work: list[Unit], shared: list[Any], runner: Runner) -> list[Any]:
+def decide_all(work: list[Unit], shared: list[Any], runner: Runner) -> list[Any]:
+    """The decision of each unit. `shared` holds the runner's references to the units."""
     n_values = sum(len(unit.problems) * unit.n_components * unit.n_points for unit in work)
     seconds = n_values * _SCORING_SECONDS_PER_VALUE
 
     calls: list[tuple[Any, ...]] = [
-        (_read(unit, unit.window_points(tile)),) for unit in work for tile in unit.tiles
+        (unit.read(unit.window_points(tile)),) for unit in work for tile in unit.tiles
     ]
     ranges = iter(runner.map("checking", steps.value_range, calls, seconds / 10))
     screenings = [
@@ -73,7 +73,7 @@ def _decide(work: list[Unit], shared: list[Any], runner: Runner) -> list[Any]:
     runner.start_pass(screenings)
     screened = list(zip(work, shared, screenings, strict=True))
     calls = [
-        (reference, screening, tile, _read(unit, unit.window_points(tile)))
+        (reference, screening, tile, unit.read(unit.window_points(tile)))
         for unit, reference, screening in screened
         for tile in unit.tiles
     ]
@@ -83,10 +83,6 @@ def _decide(work: list[Unit], shared: list[Any], runner: Runner) -> list[Any]:
         for unit, reference, screening in screened
     ]
     return runner.map("selecting", steps.decide, calls, seconds / 10)
-
-
-def _read(unit: Unit, points: range) -> Read:
-    return Read(unit.problems, unit.sequence.points[points.start : points.stop])
 
 
 def _expected_changes(unit: Unit, decision: steps.Decision | None) -> Iterator[tuple[range, float]]:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from xcpsi._engine.chunks import Read
+from xcpsi._engine.job import Read
 from xcpsi._engine.progress import Progress
 
 # Below this much work, threads cost more than they gain.

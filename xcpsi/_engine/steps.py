@@ -126,8 +126,7 @@ def _check_count(unit: Unit, scores: Floats, changes: Changes) -> None:
 def _check_precision(unit: Unit, scores: Floats) -> None:
     detector, noise_score = unit.detector, 1.0
     if not detector.standardize:
-        by_lag = np.nan_to_num(unit.covariance.autocovariance(2 * detector.window))
-        by_lag = by_lag * unit.covariance.local_factor(2 * detector.window).mean(axis=0)
+        by_lag = np.nan_to_num(unit.covariance.average_autocovariance(2 * detector.window))
         variance = complete_variance(by_lag, detector.window, detector.tolerance).max()
         noise_score = variance ** (detector.statistic.power / 2)
     if not scores.max() <= _LARGEST_SCORE * noise_score:

@@ -16,7 +16,7 @@ from xcpsi._labelled.groups import groups_of
 from xcpsi._labelled.layout import Layout
 from xcpsi._labelled.noise import covariance_for, estimate_noise, warn_of_mismatch
 from xcpsi._labelled.result import build_result
-from xcpsi._labelled.settings import Settings, sequences_of, to_attrs
+from xcpsi._labelled.settings import Settings, sequences_of, to_attrs, warn_of_short
 from xcpsi._lazy import apply
 from xcpsi._noise.noise import Noise
 from xcpsi._warn import listing, warn
@@ -51,6 +51,7 @@ def analyse(
         method = METHODS[testing.method]
     values, groups = layout.values(), groups_of(layout, settings.by)
     sequences = sequences_of(settings, groups, layout.shape[0], bool(method and method.hold_out))
+    warn_of_short(sequences)
     source = "estimated from the analysed data"
     if noise is None:
         noise = estimate_noise(layout, groups, "auto", settings.window, progress)

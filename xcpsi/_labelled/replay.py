@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 
 from xcpsi._core.methods import METHODS
+from xcpsi._engine.job import Job
 from xcpsi._engine.outcome import Outcome
 from xcpsi._labelled.analysis import Testing, analyse
 from xcpsi._labelled.groups import by_group, groups_of
 from xcpsi._labelled.layout import ComponentDim, Layout, layout_of
+from xcpsi._labelled.noise import covariance_for
 from xcpsi._labelled.schema import CHANGE, Recorded, recorded_layout
-from xcpsi._labelled.settings import Settings, from_attrs
+from xcpsi._labelled.settings import Settings, from_attrs, sequences_of
 from xcpsi._lazy import apply, is_lazy
 from xcpsi._noise import storage
 from xcpsi._noise.noise import Noise
@@ -26,9 +28,23 @@ def recorded_noise(result: xr.Dataset) -> Noise:
 def layout_for_result(data: xr.DataArray | xr.Dataset, recorded: Recorded) -> Layout:
     """The data's layout, with its dimensions in the result's order."""
     layout = layout_of(data, recorded.dim, recorded.component_dims)
+    if layout.shape[2] != recorded.n_locations:
+        raise ValueError(
+            f"The result comes from other data, with {recorded.n_locations} points along "
+            f"{recorded.dim!r} where this has {layout.shape[2]}. Pass the array that was analysed."
+        )
     order = [dim for dim in recorded.problem_dims if dim in layout.problem_dims]
     order += [dim for dim in layout.problem_dims if dim not in order]
     return Layout(layout.data, layout.dim, layout.component_dims, tuple(order))
+
+
+def recorded_job(result: xr.Dataset, layout: Layout) -> Job:
+    """The work that made the result."""
+    settings, method = from_attrs(result.attrs), METHODS.get(result.attrs.get("method", ""))
+    groups, hold_out = groups_of(layout, settings.by), bool(method and method.hold_out)
+    sequences = sequences_of(settings, groups, layout.shape[0], hold_out)
+    covariance = covariance_for(recorded_noise(result), layout)
+    return Job(layout.shape, sequences, covariance, method, result.attrs.get("confidence", 0.0))
 
 
 def infer_from_detection(

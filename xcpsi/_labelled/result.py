@@ -24,7 +24,9 @@ def build_result(
     """`outcome` is an Outcome, or a dask Delayed of one for a lazy result."""
     labels = _labels(layout)
     renamed = _clashing_names(layout, labels)
-    recorded = schema.Recorded(layout.dim, layout.component_dims, layout.problem_dims, renamed)
+    recorded = schema.Recorded(
+        layout.dim, layout.shape[2], layout.component_dims, layout.problem_dims, renamed
+    )
     dims = (*recorded.names(layout.problem_dims), CHANGE, *recorded.names(layout.component_dims))
     shape = (*layout.sizes(layout.problem_dims), n_changes, *layout.sizes(layout.component_dims))
     n_leading = len(layout.problem_dims) + 1

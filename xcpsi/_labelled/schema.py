@@ -57,6 +57,7 @@ class Recorded(NamedTuple):
     """The layout of the analysed array, under its own names."""
 
     dim: str
+    n_locations: int
     component_dims: tuple[str, ...]
     problem_dims: tuple[str, ...]
     renamed: dict[str, str]  # the names that clashed with the result's own
@@ -68,9 +69,9 @@ class Recorded(NamedTuple):
     def names(self, originals: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(map(self.name, originals))
 
-    def to_attrs(self) -> dict[str, str]:
+    def to_attrs(self) -> dict[str, str | int]:
         return {
-            name: value if name == "dim" else json.dumps(value)
+            name: value if isinstance(value, str | int) else json.dumps(value)
             for name, value in self._asdict().items()
         }
 
@@ -88,5 +89,6 @@ def recorded_layout(result: xr.Dataset, needs_inference: bool = False) -> Record
             f"The Dataset lacks {absent[0]!r}, so it is not a whole result of {makers}. Use the "
             "Dataset which that call returned, with its attributes."
         )
-    dims = (tuple(json.loads(attrs[name])) for name in ("component_dims", "problem_dims"))
-    return Recorded(attrs["dim"], next(dims), next(dims), json.loads(attrs["renamed"]))
+    components, problems = (tuple(json.loads(attrs[name])) for name in Recorded._fields[2:4])
+    renamed = json.loads(attrs["renamed"])
+    return Recorded(attrs["dim"], int(attrs["n_locations"]), components, problems, renamed)

@@ -65,18 +65,21 @@ def sequences_of(
         _check_fit(detector, group, where)
         penalties = None if penalty is None else _penalties(penalty, n_problems, where)
         sequences.append(Sequence(group.name, group.points, detector, penalties))
+    return sequences
 
+
+def warn_of_short(sequences: list[Sequence]) -> None:
     short = [
         f"{sequence.name} ({len(sequence.points)} points)"
         for sequence in sequences
-        if len(sequence.points) < 2 * sequence.detector.window and settings.n_changepoints is None
+        if len(sequence.points) < 2 * sequence.detector.window
+        and sequence.detector.n_changepoints is None
     ]
     if short:
         warn(
             f"No changes are sought in {listing(short, most=30)}: a change needs a whole window of "
             "points on each side. Give a smaller window there to include it."
         )
-    return sequences
 
 
 def _check_fit(detector: Detector, group: Group, where: str) -> None:

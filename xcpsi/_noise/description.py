@@ -9,21 +9,14 @@ from xcpsi._noise.storage import Model
 _MOST_COMPARED = 300
 
 
-def _average_autocovariance(covariance: Covariance, n_lags: int) -> Floats:
-    """(D, lags), averaged along the sequence."""
-    along = covariance.local_factor(n_lags)
-    factor = [along[min(lag, len(along) - 1) :, lag].mean() for lag in range(n_lags)]
-    return covariance.autocovariance(n_lags)[0] * factor
-
-
 def marginal_std(covariance: Covariance) -> Floats:
-    return np.sqrt(_average_autocovariance(covariance, 1)[:, 0])
+    return np.sqrt(covariance.average_autocovariance(1)[0, :, 0])
 
 
 def lag_one_correlation(covariance: Covariance) -> Floats:
     if covariance.rho is not None:
         return covariance.rho[0].copy()
-    by_lag = _average_autocovariance(covariance, 2)
+    by_lag = covariance.average_autocovariance(2)[0]
     return by_lag[:, 1] / by_lag[:, 0]
 
 

@@ -22,8 +22,8 @@ from xcpsi._core.minimal.columns import (
     Others,
     allocate_others,
     concavity,
-    observe_stretch,
     observe_others,
+    observe_stretch,
 )
 from xcpsi._core.minimal.optima import (
     C0,

@@ -1,0 +1,65 @@
+"""One test worked again, to show its region."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xcpsi._core.inference import prepare_tests, selected_components
+from xcpsi._core.types import Floats
+from xcpsi._engine.job import Job, Unit, units
+from xcpsi._engine.pipeline import decide_all
+from xcpsi._engine.runners import Runner
+from xcpsi._engine.steps import Decision, make_excerpt
+
+
+class Pair(NamedTuple):
+    problem: int
+    location: int
+    component: int
+
+
+class Truncation(NamedTuple):
+    effect: float
+    std_error: float
+    region: Floats  # (pieces, 2): the effects at which the pair would be selected
+
+
+def truncation(
+    job: Job, runner: Runner, pair: Pair, span: tuple[float, float]
+) -> Truncation | None:
+    """The region within a span of effects. None if the detector does not select the pair."""
+    for unit in units(job):
+        if pair.problem in unit.problems and pair.location in unit.sequence.points:
+            column = (
+                int(np.searchsorted(unit.sequence.points, pair.location)) - unit.detector.window
+            )
+            shared = runner.share(unit)
+            decisions = decide_all([unit], [shared], runner)
+            runner.start_pass(decisions)
+            values = unit.read(unit.test_points(range(column, column + 1)))
+            found = runner.call(_search, shared, decisions[0], pair, column, span, values)
+            return runner.fetch([found])[0]
+    return None
+
+
+def _search(
+    unit: Unit, decision: Decision, pair: Pair, column: int, span: Floats, values: NDArray[Any]
+) -> Truncation | None:
+    assert unit.method is not None
+    changes = decision.changes
+    in_problem = changes.problems == pair.problem - unit.problems.start
+    changes = changes.subset(in_problem & (changes.columns == column))
+    origin = unit.test_points(range(column, column + 1)).start
+    excerpt = make_excerpt(unit, decision.screening, origin, values)
+    selected = selected_components(excerpt, changes) & (
+        np.arange(unit.n_components) == pair.component
+    )
+    if not selected.any():
+        return None
+    batch = next(prepare_tests(excerpt, changes, selected, unit.footprint, unit.method))
+    effect, std_error = float(batch.effect[0]), float(batch.std_error[0])
+    if batch.search is None:
+        return Truncation(effect, std_error, np.array([span]))
+    edges = batch.search.regions(np.array([0]), (np.array([span]) - effect) / std_error)[0]
+    return Truncation(effect, std_error, effect + std_error * edges)

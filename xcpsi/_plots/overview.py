@@ -1,0 +1,72 @@
+"""The data with its changes: what is shown, and in which form."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from xcpsi._checks import check_choice, proportion
+from xcpsi._labelled.groups import groups_of
+from xcpsi._labelled.replay import layout_for_result
+from xcpsi._labelled.schema import recorded_layout
+from xcpsi._plots.heatmap import draw_heatmap
+from xcpsi._plots.pairs import (
+    choose_series,
+    data_labels,
+    look_up,
+    pair_table,
+    series_names,
+    verdict_name,
+)
+from xcpsi._plots.scene import Scene
+from xcpsi._plots.style import AS_TYPED, axes_or_new, label_rows, note_no_changes
+from xcpsi._plots.traces import draw_traces
+from xcpsi._plots.track import draw_axis, make_track
+
+_MOST_TRACES = 12
+
+
+def plot_overview(
+    result: xr.Dataset,
+    data: xr.DataArray | xr.Dataset,
+    kind: str,
+    group: Any,
+    components: Any,
+    x: str | None,
+    alpha: float,
+    ax: Axes | None,
+) -> Any:
+    check_choice("kind", kind, ("auto", "traces", "heatmap"))
+    proportion("alpha", alpha, 0.05)
+    layout, by = layout_for_result(data, recorded_layout(result)), result.attrs.get("by")
+    groups = groups_of(layout, by)
+    if group is not None:
+        if by is None:
+            raise ValueError(f"group={group!r} needs a result made with `by`. Leave it out.")
+        groups = [groups[place] for place in look_up("group", group, [g.key for g in groups])]
+    labels, track = data_labels(layout), make_track(layout, groups, by, x)
+    series = choose_series(labels, components)
+
+    pairs = pair_table(result, labels)
+    row_of_series = np.full(layout.shape[0] * layout.shape[1], -1)
+    row_of_series[series] = np.arange(len(series))
+    pairs["_row"] = row_of_series[pairs["_series"]]
+    pairs["_x"] = track.x_of_changes(pairs["location"].to_numpy(int))
+    pairs = pairs[(pairs["_row"] >= 0) & pairs["_x"].notna()]
+    values = layout.values().reshape(-1, layout.shape[2])
+    verdict = verdict_name(result) if "p_value" in result else None
+    units = f" [{layout.data.attrs['units']}]" if "units" in layout.data.attrs else ""
+    title = f"{layout.data.attrs.get('long_name', layout.data.name or 'value')}{units}"
+    scene = Scene(values, series, track, pairs, verdict, alpha, title)
+
+    as_traces = kind == "traces" or (kind == "auto" and len(series) <= _MOST_TRACES)
+    ax = axes_or_new(ax, 11, min(1.8 + len(series) * (0.6 if as_traces else 0.16), 9))
+    drawn = draw_traces(ax, scene) if as_traces else draw_heatmap(ax, scene)
+    names = series_names(labels) if labels else [title]
+    label_rows(ax, [names[index] for index in series])
+    ax.set_ylabel(", ".join(labels), **AS_TYPED)
+    draw_axis(ax, track, by)
+    if pairs.empty:
+        note_no_changes(ax)
+    return drawn

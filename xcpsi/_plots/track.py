@@ -1,0 +1,129 @@
+"""The horizontal axis: the user's coordinate, with the groups side by side."""
+
+import re
+from typing import Any, NamedTuple
+
+import matplotlib.dates
+import numpy as np
+from matplotlib.axes import Axes
+
+from xcpsi._core.types import Floats, Ints
+from xcpsi._labelled.groups import Group
+from xcpsi._labelled.labels import storable
+from xcpsi._labelled.layout import Layout
+from xcpsi._plots.style import AS_TYPED, NEUTRAL
+from xcpsi._warn import listing
+
+_PER_MEGABASE = {"bp": 1e6, "kb": 1e3}
+
+
+class Coordinate(NamedTuple):
+    values: Floats  # at every point of the array
+    title: str
+    timezone: str | None = None  # set for dates
+
+
+class Track(NamedTuple):
+    points: Ints  # the points shown, from left to right
+    x: Floats  # ascending
+    bounds: Floats  # (groups + 1): where each group begins and ends
+    group_names: list[str]
+    coordinate: Coordinate
+
+    def x_of_changes(self, locations: Ints) -> Floats:
+        """Half-way between the points before and after; NaN for a change that is not shown."""
+        x = np.full(len(self.coordinate.values), np.nan)
+        x[self.points[1:]] = (self.x[1:] + self.x[:-1]) / 2
+        return x[locations]
+
+
+def make_track(layout: Layout, groups: list[Group], by: str | None, x: str | None) -> Track:
+    coordinate = _choose_coordinate(layout, groups, by, x)
+    parts, bounds = [], [0.0]
+    for group in groups:
+        # The analysis goes by the order of the points, so a step backwards is drawn as none.
+        along = np.fmax.accumulate(coordinate.values[group.points])
+        along = np.nan_to_num(along, nan=np.fmin.reduce(along, initial=np.finfo(float).max))
+        margin = (along[-1] - along[0]) / max(len(along) - 1, 1) / 2 or 0.5
+        if len(groups) == 1:
+            bounds[0] = along[0] - margin
+        parts.append(along - along[0] + bounds[-1] + margin)
+        bounds.append(parts[-1][-1] + margin)
+    points = np.concatenate([np.asarray(group.points) for group in groups])
+    return Track(
+        points, np.concatenate(parts), np.array(bounds), [g.key for g in groups], coordinate
+    )
+
+
+def _choose_coordinate(
+    layout: Layout, groups: list[Group], by: str | None, x: str | None
+) -> Coordinate:
+    """By default the first that rises within each group, the dimension's own unless it is a count."""
+    coords, dim = layout.data.coords.variables, layout.dim
+    names = [str(name) for name, coord in coords.items() if coord.dims == (dim,) and name != by]
+    is_count = (
+        dim in names and coords[dim].dtype.kind in "iu" and (by is not None or dim == "index")
+    )
+    names.sort(key=lambda name: (name == dim) == is_count)
+    for name in names if x is None else [name for name in names if name == x]:
+        coordinate = _as_numbers(name, storable(coords[name]))
+        if coordinate is not None:
+            steps = np.concatenate([np.diff(coordinate.values[group.points]) for group in groups])
+            if len(steps) and np.mean(steps >= 0) > 0.95 and (x or np.mean(steps > 0) > 0.25):
+                return coordinate
+    if x is not None and x != dim:
+        raise ValueError(
+            f"x={x!r} is not a coordinate of numbers or times that rises along {dim!r}. Choose from "
+            f"{listing(names) or 'none'}, or leave it out."
+        )
+    return Coordinate(np.arange(layout.shape[2], dtype=float), f"index along {dim}")
+
+
+def _as_numbers(name: str, label: Any) -> Coordinate | None:
+    values, title = label.values, label.attrs.get("long_name", name)
+    if values.dtype.kind == "M":
+        zone = label.attrs.get("timezone")
+        title += f" ({zone})" if zone else ""
+        return Coordinate(matplotlib.dates.date2num(values), title, zone or "UTC")
+    if values.dtype.kind == "m":
+        return Coordinate(values / np.timedelta64(1, "s"), f"{title} [s]")
+    if values.dtype.kind == "O":  # cftime
+        days = [(time - values[0]).total_seconds() / 86400 for time in values]
+        return Coordinate(np.array(days), f"{title} [days since {values[0]}]")
+    if values.dtype.kind not in "iuf":
+        return None
+    units = label.attrs.get("units") or re.split(r"[\W_]", name)[-1].lower()
+    if units in _PER_MEGABASE and np.nanmax(values) >= _PER_MEGABASE[units]:
+        title = re.sub(rf"(?i)(^|[\W_]){units}$", "", title) or "position"
+        return Coordinate(values / _PER_MEGABASE[units], f"{title} [Mb]")
+    return Coordinate(
+        values.astype(float), f"{title} [{units}]" if "units" in label.attrs else title
+    )
+
+
+def draw_axis(ax: Axes, track: Track, by: str | None) -> None:
+    ax.set_xlim(track.bounds[0], track.bounds[-1])
+    title, zone = track.coordinate.title, track.coordinate.timezone
+    if len(track.group_names) == 1:
+        ax.set_xlabel(title if by is None else f"{by} {track.group_names[0]}: {title}", **AS_TYPED)
+        if zone is not None:
+            locator = matplotlib.dates.AutoDateLocator(tz=zone)
+            ax.xaxis.set_major_locator(locator)
+            ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, tz=zone))
+        return
+    if len(track.bounds) < 200:
+        ax.vlines(
+            track.bounds[1:-1], 0, 1, NEUTRAL, linewidth=0.6, transform=ax.get_xaxis_transform()
+        )
+    centres = (track.bounds[1:] + track.bounds[:-1]) / 2
+    letter = 0.0085 * (track.bounds[-1] - track.bounds[0])
+    named, free_from = [], -np.inf
+    for group, name in enumerate(track.group_names):  # Names that would collide are left out.
+        if centres[group] - letter * len(name) / 2 >= free_from:
+            named.append(group)
+            free_from = centres[group] + letter * (len(name) + 1) / 2
+    ax.set_xticks(
+        centres[named], [track.group_names[g] for g in named], fontsize="small", **AS_TYPED
+    )
+    ax.tick_params(axis="x", length=0)
+    ax.set_xlabel(f"{by}, each along {title}", **AS_TYPED)

@@ -1,0 +1,1 @@
+"""Tables in and out: wide DataFrames to arrays, and results to rows."""

@@ -1,0 +1,89 @@
+"""Columns of numbers that arrived as text."""
+
+import pandas as pd
+
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "nd",
+    "n.d.",
+    "-",
+    "--",
+    ".",
+    "?",
+}
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_WITH_POINT = rf"[+-]?(?:(?:\d+\.?\d*|\.\d+){_EXPONENT}|(?i:inf|infinity))"
+_WITH_COMMA = rf"[+-]?(?:\d+,?\d*|,\d+){_EXPONENT}"
+_GROUPED = r"[+-]?(?:\d{{1,3}}|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)(?:{point}\d+)?"
+# Readings of digits with separators: the pattern, the group mark and the decimal mark.
+_STYLES = [
+    (_WITH_POINT, "", "."),
+    (_WITH_COMMA, "", ","),
+    *(
+        (_GROUPED.format(group=f"[{group}]", point=f"[{point}]"), group, point)
+        for group, point in [",.", ".,", " .", " ,", "'."]
+    ),
+]
+_NUMBER_LIKE = r"""[=<>~≤≥$€£('"+\- ]*[.,]?\d[\d.,' ]*(?:[eE][+-]?\d+)?[^\d]{0,6}"""
+
+
+def is_text(column: pd.Series) -> bool:
+    return column.dtype.kind in "OSUT"
+
+
+def tidy(column: pd.Series) -> pd.Series:
+    """The cells that are not blank, as text with plain spaces and without those around it."""
+    text = column.dropna().astype(str).astype(object).str.replace(r"[\s\ufeff]+", " ", regex=True)
+    text = text.str.strip()
+    return text[text != ""]
+
+
+def present(column: pd.Series) -> pd.Series:
+    """The tidy cells that do not say that the value is missing."""
+    text = tidy(column).str.replace("\N{MINUS SIGN}", "-")
+    return text[~text.str.lower().isin(_MISSING)]
+
+
+def read_numbers(column: pd.Series) -> pd.Series | None:
+    """The column as numbers, or None if some cell is not one."""
+    text, readings = present(column), []
+    for pattern, group, point in _STYLES:
+        if text.str.fullmatch(pattern).all():
+            plain = text.str.replace(group, "") if group else text
+            readings.append(plain.str.replace(point, ".").astype(float))
+            if pattern == _WITH_POINT:  # As pandas would have read it.
+                break
+    for other in readings[1:]:
+        if len(unsure := text[other != readings[0]]):
+            raise ValueError(
+                f"Column {column.name!r} holds {unsure.iloc[0]!r}, whose comma may mark decimals "
+                "or thousands. Read the file with decimal=',' or thousands=','."
+            )
+    return readings[0].reindex(column.index) if readings else None
+
+
+def looks_numeric(column: pd.Series) -> bool:
+    """Whether a column that cannot be read was still meant as measurements and not as labels."""
+    text = present(column)
+    has_fractions = text.str.fullmatch(r"[+-]?\d*[.,]\d+").mean() > 0.05
+    return bool(has_fractions or text.str.fullmatch(_NUMBER_LIKE).mean() >= 0.5)
+
+
+def unreadable(column: pd.Series, advice: str) -> ValueError:
+    """An error that names the first cell which does not fit the column's usual style."""
+    text = present(column)
+    fitting = max(
+        (text.str.fullmatch(pattern) for pattern, _, _ in _STYLES), key=lambda fits: fits.sum()
+    )
+    row = fitting.idxmin()
+    return ValueError(
+        f"Column {column.name!r} holds {text[row]!r} at row position {row}, which is not a number "
+        f"in the style of the rest. {advice}"
+    )
