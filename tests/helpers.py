@@ -10,6 +10,10 @@ from scipy.stats import kstest
 import xcpsi
 from tests.oracle import Oracle
 from xcpsi._core.covariance import Covariance
+from xcpsi._engine.runners import runner_for
+from xcpsi._engine.single_test import Pair, truncation
+from xcpsi._labelled.layout import layout_of
+from xcpsi._labelled.replay import recorded_job
 from xcpsi._noise.axes import Axis
 from xcpsi._noise.storage import Model
 
@@ -48,7 +52,15 @@ def random_noise(rng, kind, n_rows, n_points):
     return xcpsi.Noise._from_model(Model(model, (Axis(None, n_rows, None),), "given", None)), matrix
 
 
-def random_case(seed, noise_kind, statistic="scan", missing=0.0, by_penalty=False, most_points=22):
+def random_case(
+    seed,
+    noise_kind,
+    statistic="scan",
+    missing=0.0,
+    by_penalty=False,
+    most_points=22,
+    tolerance=None,
+):
     rng = np.random.default_rng(seed)
     while True:
         n_rows, window = int(rng.integers(1, 5)), int(rng.integers(1, 5))
@@ -64,7 +76,7 @@ def random_case(seed, noise_kind, statistic="scan", missing=0.0, by_penalty=Fals
             values[rng.random(values.shape) < missing] = np.nan
         settings = {
             "window": window,
-            "tolerance": int(rng.integers(window)),
+            "tolerance": int(rng.integers(window)) if tolerance is None else tolerance,
             "statistic": statistic,
             "standardize": bool(rng.integers(2)),
         }
@@ -92,6 +104,13 @@ def matrix_array(values):
 def pairs_of(result):
     changes, rows = np.nonzero(result["selected"].values)
     return list(zip(result["location"].values[changes].tolist(), rows.tolist(), strict=True))
+
+
+def region_of(result, data, location, row, reach):
+    """The effects within `reach` of zero at which xcpsi says that the pair is selected."""
+    layout = layout_of(data, "point", None)
+    job, runner = recorded_job(result, layout), runner_for(layout.values(), False)
+    return truncation(job, runner, Pair(0, location, row), (-reach, reach)).region
 
 
 def assert_same_numbers(result, expected, rtol=1e-9):

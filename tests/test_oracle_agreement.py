@@ -5,12 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.helpers import NOISE_KINDS, pairs_of, random_case
+from tests.helpers import NOISE_KINDS, pairs_of, random_case, region_of
 from tests.oracle import merged, tails
-from xcpsi._engine.runners import runner_for
-from xcpsi._engine.single_test import Pair, truncation
-from xcpsi._labelled.layout import layout_of
-from xcpsi._labelled.replay import recorded_job
 
 STATISTICS = ("scan", "double_cusum")
 MISSING = (0.0, 0.1, 0.4, "gaps")
@@ -38,8 +34,6 @@ def check_against_oracle(case, method, most_pairs=2):
     result = case.data.cpsi.infer("point", method=method, confidence=0.9, **case.settings)
     pairs = pairs_of(result)
     assert set(pairs) == case.oracle.selected()
-    layout = layout_of(case.data, "point", None)
-    job, runner = recorded_job(result, layout), runner_for(layout.values(), False)
     pairs = pairs[:: max(1, len(pairs) // most_pairs)][:most_pairs]
     for location, row in pairs:
         found = result.isel(changepoint=list(result["location"].values).index(location), row=row)
@@ -49,8 +43,7 @@ def check_against_oracle(case, method, most_pairs=2):
         )
 
         expected = case.oracle.region(location, row, method, REACH)
-        span = (-REACH * std_error, REACH * std_error)
-        region = truncation(job, runner, Pair(0, location, row), span).region / std_error
+        region = region_of(result, case.data, location, row, REACH * std_error) / std_error
         np.testing.assert_allclose(merged(region), expected, atol=1e-6)
 
         observed = effect / std_error

@@ -1,5 +1,6 @@
 """Reading a box of a three-dimensional chunked array from the chunks that it touches."""
 
+from collections.abc import Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -40,6 +41,20 @@ def _by_chunk(edges: Ints, points: Points) -> dict[int, slice | Ints]:
         if len(inside):
             places[chunk] = as_index(shifted(inside, start))
     return places
+
+
+def into_bands(reads: list[Read], budget: int) -> Iterator[tuple[Read, slice]]:
+    """Runs of reads, each with the box around it, of at most `budget` problems x points."""
+    first = 0
+    while first < len(reads):
+        box, stop = reads[first].box_with(reads[first]), first + 1
+        while stop < len(reads):
+            wider = box.box_with(reads[stop])
+            if wider != box and len(wider.problems) * len(wider.points) > budget:
+                break
+            box, stop = wider, stop + 1
+        yield box, slice(first, stop)
+        first = stop
 
 
 def cut(place: tuple[Any, ...], chunk: Any) -> Any:

@@ -12,14 +12,15 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.optimization import cull
 from dask.task_spec import DataNode, Task, TaskRef
 
-from xcpsi._engine.chunks import Cover, cover, cut, join
+from xcpsi._engine.chunks import Cover, cover, cut, into_bands, join
 from xcpsi._engine.job import Read
 from xcpsi._engine.progress import Progress
 from xcpsi._engine.rereading import copy_tasks
-from xcpsi._lazy import lives_on_cluster
+from xcpsi._lazy import lives_on_cluster, n_threads
 
-# The most data that is meant to stay in memory at a time. A smaller array is read only once.
-_KEPT_BYTES = 384 * 2**20
+# The data that one worker is given at a time. An array of a few such bands is simply read once.
+_BAND_BYTES = 128 * 2**20
+_BANDS_KEPT = 3
 
 Call = tuple[Any, ...]
 
@@ -31,9 +32,11 @@ class GraphRunner:
         self._source = dict(values.__dask_optimize__(values.dask, values.__dask_keys__()))
         self._tasks = dict(self._source)
         self._edges = [np.cumsum((0, *sizes)) for sizes in values.chunks]
-        self._kept_values = _KEPT_BYTES // values.dtype.itemsize
-        self._rereads = values.size > self._kept_values and not lives_on_cluster(values)
-        self._gate: TaskRef | None = None
+        self._band_values = _BAND_BYTES // values.dtype.itemsize
+        self._is_large = values.size > _BANDS_KEPT * self._band_values and not lives_on_cluster(
+            values
+        )
+        self.start_pass([])
 
     def share(self, value: Any) -> Any:
         key = self._new_key("shared")
@@ -41,7 +44,8 @@ class GraphRunner:
         return TaskRef(key)
 
     def call(self, task: Callable[..., Any], *args: Any) -> Any:
-        return self._add(task.__name__.strip("_"), task, *args)
+        inputs = (self._cut_out(arg) if isinstance(arg, Read) else arg for arg in args)
+        return self._add(task.__name__.strip("_"), task, *inputs)
 
     def map(
         self, stage: str, task: Callable[..., Any], calls: list[Call], seconds: float
@@ -50,12 +54,15 @@ class GraphRunner:
         for band in self._bands(calls, results):
             for args in band:
                 place = (stage, len(results), len(calls))
-                results.append(self._add(stage, Progress.run, self._progress, *place, task, *args))
+                inputs = [self._joined(arg) if isinstance(arg, Read) else arg for arg in args]
+                results.append(
+                    self._add(stage, Progress.run, self._progress, *place, task, *inputs)
+                )
         return results
 
     def start_pass(self, after: list[Any]) -> None:
-        if self._rereads:
-            self._gate = self.call(_wait, *(item for item in after if isinstance(item, TaskRef)))
+        self._hold_reads(after)
+        self._copy_name = f"xcpsi_read-{self._token}{len(self._tasks)}"
 
     def fetch(self, results: list[Any]) -> list[Any]:
         try:
@@ -73,50 +80,59 @@ class GraphRunner:
         return f"xcpsi_{name.replace(' ', '_')}-{self._token}", len(self._tasks)
 
     def _add(self, name: str, task: Callable[..., Any], *args: Any) -> TaskRef:
-        inputs = [self._reader(arg) if isinstance(arg, Read) else arg for arg in args]
         key = self._new_key(name)
-        self._tasks[key] = Task(key, task, *inputs)
+        self._tasks[key] = Task(key, task, *args)
         return TaskRef(key)
 
-    def _reader(self, read: Read) -> Task:
-        covered = cover(self._edges, read)
-        keys = [(self._values.name, *chunk) for chunk in covered.chunks]
-        if self._gate is None:
-            chunks = [TaskRef(key) for key in keys]
-        else:
-            name = f"xcpsi_read-{self._token}{self._gate.key[1]}"
-            chunks = copy_tasks(self._source, keys, name, self._gate, self._tasks)
-        if not self._is_sprawling(covered):
-            return Task(None, join, covered.grid, covered.places, *chunks)
-        pieces = [self.call(cut, *pair) for pair in zip(covered.places, chunks, strict=True)]
-        return Task(None, join, covered.grid, None, *pieces)
+    def _hold_reads(self, after: list[Any]) -> None:
+        self._gate = self.call(_wait, *(item for item in after if isinstance(item, TaskRef)))
 
-    def _is_sprawling(self, covered: Cover) -> bool:
-        """Whether a read touches more than can be kept, as when each row is one long chunk."""
-        small_chunks = math.prod(self._values.chunksize) <= self._kept_values // 2
-        return self._rereads and small_chunks and covered.n_values > self._kept_values
+    def _chunks(self, covered: Cover) -> list[TaskRef]:
+        keys = [(self._values.name, *chunk) for chunk in covered.chunks]
+        if not self._is_large:
+            return [TaskRef(key) for key in keys]
+        return copy_tasks(self._source, keys, self._copy_name, self._gate, self._tasks)
+
+    def _joined(self, read: Read) -> Task:
+        covered = cover(self._edges, read)
+        return Task(None, join, covered.grid, covered.places, *self._chunks(covered))
+
+    def _cut_out(self, read: Read) -> Task:
+        """Like `_joined`, but each chunk can go as soon as its part has been copied."""
+        covered = cover(self._edges, read)
+        pairs = zip(covered.places, self._chunks(covered), strict=True)
+        return Task(None, join, covered.grid, None, *(self.call(cut, *pair) for pair in pairs))
 
     def _bands(self, calls: list[Call], results: list[Any]) -> Iterator[list[Call]]:
-        """The calls, in runs that take their last argument from one band of the array at a time."""
+        """The calls in runs, each of whose data is read only once an earlier run has finished.
+
+        Left to itself, a scheduler may read most of the array before it uses any of it.
+        """
         reads = [args[-1] for args in calls if isinstance(args[-1], Read)]
-        if not (self._rereads and any(self._is_sprawling(cover(self._edges, r)) for r in reads)):
+        if not (self._is_large and reads):
             yield calls
             return
-        while len(results) < len(calls):
-            first = stop = len(results)
-            box = reads[first].box_with(reads[first])
-            while stop < len(calls) and self._fits(wider := box.box_with(reads[stop]), box):
-                box, stop = wider, stop + 1
+        # Where each row is one long chunk, any read touches too much to keep. A band is then cut
+        # out of the chunks, which are read anew for the next.
+        most_touched = max(cover(self._edges, read).n_values for read in reads)
+        sprawls = most_touched > _BANDS_KEPT * max(
+            self._band_values, math.prod(self._values.chunksize)
+        )
+        n_ahead = 1 if sprawls else n_threads()
+        budget = self._band_values * (_BANDS_KEPT if sprawls else 1) // self._values.shape[1]
+        runs = list(into_bands(reads, budget))
+        for number, (box, run) in enumerate(runs):
+            if number >= n_ahead:
+                finished = results[runs[number - n_ahead][1]]
+                (self.start_pass if sprawls else self._hold_reads)(finished)
+            if not sprawls:
+                yield calls[run]
+                continue
             band = self.call(_band, box)
             yield [
                 (*args[:-1], Task(None, itemgetter(args[-1].selector(box)), band))
-                for args in calls[first:stop]
+                for args in calls[run]
             ]
-            self.start_pass(results[first:])
-
-    def _fits(self, wider: Read, box: Read) -> bool:
-        n_values = len(wider.problems) * self._values.shape[1] * len(wider.points)
-        return wider == box or n_values <= self._kept_values
 
 
 def _wait(*results: Any) -> None:

@@ -129,6 +129,12 @@ def _check_precision(unit: Unit, scores: Floats) -> None:
         by_lag = np.nan_to_num(unit.covariance.average_autocovariance(2 * detector.window))
         variance = complete_variance(by_lag, detector.window, detector.tolerance).max()
         noise_score = variance ** (detector.statistic.power / 2)
+        constant = np.abs(detector.statistic.weights(np.ones(1), 1).constant).max()
+        if 0 < noise_score * _LARGEST_SCORE < constant:
+            raise ValueError(
+                f"standardize=False presumes noise of about unit variance, and at {variance:.2g} the "
+                "scores are lost to rounding. Use standardize=True, or rescale the data."
+            )
     if not scores.max() <= _LARGEST_SCORE * noise_score:
         location = unit.sequence.points[scores.max(axis=0).argmax() + detector.window]
         raise ValueError(

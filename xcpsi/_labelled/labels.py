@@ -76,8 +76,6 @@ def _storable_attrs(attrs: Mapping[Hashable, Any], dropped: set[str]) -> dict[Ha
 
 def take(labels: NDArray[Any], locations: NDArray[np.int64]) -> NDArray[Any]:
     """The labels at the locations, along the last axis. Location -1 gets a blank of their type."""
-    n_dims = max(labels.ndim, locations.ndim)
-    labels, locations = (a[(None,) * (n_dims - a.ndim)] for a in (labels, locations))
     taken = np.take_along_axis(labels, np.maximum(locations, 0), axis=-1)
     blanks = {"f": np.nan, "i": -1, "u": 0, "b": False, "U": "", "M": "NaT", "m": "NaT"}
     if taken.dtype.kind in blanks:  # cftime has no blank, so the first label stands in.

@@ -14,7 +14,7 @@ from xcpsi._labelled import schema
 from xcpsi._labelled.labels import storable, take
 from xcpsi._labelled.layout import Layout
 from xcpsi._labelled.schema import CHANGE
-from xcpsi._lazy import apply, is_lazy
+from xcpsi._lazy import apply, as_array, is_lazy
 from xcpsi._noise.storage import FORMAT
 
 
@@ -33,11 +33,7 @@ def build_result(
 
     def extract(source: Callable[..., Any], dtype: type, n_dims: int) -> xr.Variable:
         data = apply(partial(_extract, source, shape[:n_dims]), outcome)
-        if is_lazy(data):
-            import dask.array
-
-            data = dask.array.from_delayed(data, shape[:n_dims], dtype)
-        return xr.Variable(dims[:n_dims], data)
+        return xr.Variable(dims[:n_dims], as_array(data, shape[:n_dims], dtype))
 
     variables = {}
     units = layout.data.attrs.get("units")
@@ -100,19 +96,14 @@ def _clashing_names(layout: Layout, labels: dict[str, xr.Variable]) -> dict[str,
 
 
 def _labels_at(label: xr.Variable, dim: str, locations: xr.Variable) -> xr.Variable:
-    if is_lazy(label.data) and not is_lazy(locations.data):
-        label = label.compute()
-    if label.ndim == 1 and not is_lazy(locations.data):
-        return xr.Variable(locations.dims, take(label.values, locations.values), label.attrs)
-    label = label.copy(deep=False)
-    label.dims = tuple("<points>" if name == dim else name for name in label.dims)
-    taken = xr.apply_ufunc(
-        take,
-        label.chunk(-1) if is_lazy(label.data) else label,
-        locations,
-        input_core_dims=[["<points>"], [CHANGE]],
-        output_core_dims=[[CHANGE]],
-        dask="parallelized",
-        dask_gufunc_kwargs={"meta": np.empty((), label.dtype)},
+    sizes = {name: size for name, size in label.sizes.items() if name != dim} | dict(
+        locations.sizes
     )
-    return xr.Variable(taken.dims, taken.data, label.attrs)
+    leading = [name for name in sizes if name != CHANGE]
+    sizes = {name: sizes[name] for name in (*leading, CHANGE)}
+    along = label.set_dims([*leading, dim]).data if leading else label.data
+    places = locations.set_dims(list(sizes)).data if label.ndim > 1 else locations.data
+    taken = apply(take, along if is_lazy(places) else np.asarray(along), places)
+    return xr.Variable(
+        tuple(sizes), as_array(taken, tuple(sizes.values()), label.dtype), label.attrs
+    )

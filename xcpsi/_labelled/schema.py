@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -21,8 +22,12 @@ class Variable(NamedTuple):
     in_data_units: bool = False
 
 
-def _probability(log_name: str) -> Callable[[Mapping[str, Any]], Any]:
-    return lambda arrays: np.exp(arrays[log_name])
+def _probability(log_name: str, arrays: Mapping[str, Any]) -> Any:
+    return np.exp(arrays[log_name])
+
+
+def _log10_p(arrays: Mapping[str, Any]) -> Any:
+    return arrays["log_p"] / np.log(10)
 
 
 DETECTION = {
@@ -37,17 +42,15 @@ INFERENCE = {
     "std_error": Variable(
         "standard error of the effect", itemgetter("std_error"), in_data_units=True
     ),
-    "p_value": Variable("selective p-value", _probability("log_p")),
-    "log10_p_value": Variable(
-        "log10 of the selective p-value", lambda arrays: arrays["log_p"] / np.log(10)
-    ),
+    "p_value": Variable("selective p-value", partial(_probability, "log_p")),
+    "log10_p_value": Variable("log10 of the selective p-value", _log10_p),
     "ci_low": Variable(
         "lower end of the selective confidence interval", itemgetter("ci_low"), in_data_units=True
     ),
     "ci_high": Variable(
         "upper end of the selective confidence interval", itemgetter("ci_high"), in_data_units=True
     ),
-    "p_naive": Variable("p-value that ignores the selection", _probability("log_p_naive")),
+    "p_naive": Variable("p-value that ignores the selection", partial(_probability, "log_p_naive")),
 }
 ADJUSTED = "p_adjusted"
 RESERVED = frozenset({CHANGE, ADJUSTED, *DETECTION, *INFERENCE})

@@ -63,7 +63,7 @@ def sequences_of(
             hold_out,
         )
         _check_fit(detector, group, where)
-        penalties = None if penalty is None else _penalties(penalty, n_problems, where)
+        penalties = None if penalty is None else _penalties(penalty, detector, n_problems, where)
         sequences.append(Sequence(group.name, group.points, detector, penalties))
     return sequences
 
@@ -101,13 +101,14 @@ def _check_fit(detector: Detector, group: Group, where: str) -> None:
         )
 
 
-def _penalties(penalty: Any, n_problems: int, where: str) -> Floats:
+def _penalties(penalty: Any, detector: Detector, n_problems: int, where: str) -> Floats:
     values = np.asarray(penalty)
     if values.dtype.kind not in "iuf" or values.shape not in ((), (n_problems,)):
         raise TypeError(
             f"penalty={penalty!r}{where} is not a number. Give the score that a change must earn."
         )
-    if not (np.isfinite(values) & (values >= 0)).all():
+    # Without standardising, noise of small variance gives negative scores.
+    if not np.isfinite(values).all() or (detector.standardize and (values < 0).any()):
         raise ValueError(
             f"penalty={penalty!r}{where} is out of range. Give a finite number, 0 or more."
         )

@@ -120,12 +120,14 @@ def place_names(result: xr.Dataset, recorded: Recorded, pairs: pd.DataFrame) -> 
     )
     name = min(along, key=lambda name: (name == own) == is_count, default="location")
     if pairs[name].dtype.kind in "iuf":
-        places = [
-            f"{value:,.10g}" if abs(value) >= 1e4 else f"{value:.6g}" for value in pairs[name]
-        ]
+        places = [f"{value:,.12g}" for value in pairs[name]]
     else:
         places = list(pairs[name].astype(str))
     if "by" not in result.attrs:
         return [f"at {place}" for place in places]
-    groups = pairs[recorded.name(result.attrs["by"])]
-    return [f"at {label_key(label)}: {place}" for label, place in zip(groups, places, strict=True)]
+    by = result.attrs["by"]
+    groups = pairs[recorded.name(by)]
+    return [
+        f"on {by} {label_key(label)} at {place}"
+        for label, place in zip(groups, places, strict=True)
+    ]

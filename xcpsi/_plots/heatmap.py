@@ -24,7 +24,8 @@ def draw_heatmap(ax: Axes, scene: Scene) -> AxesImage:
         vmax=limit,
         aspect="auto",
         extent=(bounds[0], bounds[-1], len(pixels) - 0.5, -0.5),
-        interpolation="nearest",
+        # Thin rows are averaged, as the nearest pixel would skip some of them.
+        interpolation="nearest" if len(pixels) <= 200 else "antialiased",
     )
     bar = ax.figure.colorbar(image, ax=ax, extend="both", pad=0.015, fraction=0.03, aspect=30)
     bar.set_label(title, **AS_TYPED)

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from scipy.special import ndtr
 
 from xcpsi._engine.noise_check import NoiseCheck, check_noise
@@ -66,6 +66,7 @@ def _draw_variogram(ax: Axes, check: NoiseCheck, names: list[str]) -> list[Line2
         lines += ax.plot(check.lags, points, "o", color=color, markersize=4)
         lines += ax.plot(check.lags, curve, color=color)
     ax.set(xlabel="lag [points]", ylabel="semivariance, relative to the model's at lag 1")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     if ax.get_ylim()[1] > 5:
         ax.set_yscale("log")
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xcpsi._core.types import Ints
 from xcpsi._labelled.groups import label_key
-from xcpsi._labelled.labels import label_index
+from xcpsi._labelled.labels import label_index, zoned
 from xcpsi._labelled.layout import Layout
 from xcpsi._labelled.schema import CHANGE, recorded_layout
 from xcpsi._tables.rows import selected_pairs, table, verdict_variable
@@ -21,7 +21,11 @@ Labels = dict[str, list[str]]
 
 def series_labels(array: xr.DataArray | xr.Dataset, dims: Iterable[str]) -> Labels:
     """The labels along each of the dimensions, as text; positions where there are none."""
-    return {dim: [label_key(label) for label in array.get_index(dim)] for dim in dims}
+    return {dim: _texts(array[dim], array.get_index(dim)) for dim in dims}
+
+
+def _texts(coordinate: xr.DataArray, index: pd.Index) -> list[str]:
+    return [label_key(label) for label in zoned(index, coordinate.attrs)]
 
 
 def series_names(labels: Labels) -> list[str]:
@@ -68,7 +72,7 @@ def pair_table(result: xr.Dataset, labels: Labels) -> pd.DataFrame:
     for dim, along in labels.items():
         name = recorded.name(dim)
         if name in result.coords:
-            own = [label_key(label) for label in label_index(result.variables[name])]
+            own = _texts(result[name], label_index(result.variables[name]))
             places = (
                 np.arange(len(own)) if own == along else look_up("The result's label", own, along)
             )

@@ -32,7 +32,9 @@ def draw_traces(ax: Axes, scene: Scene) -> list[Line2D]:
 def _range_text(least: float, greatest: float) -> str:
     if not greatest > least:
         return "empty" if np.isnan(least) else f"{least:g}"
-    digits = 2 + max(0, int(np.log10(max(abs(least), abs(greatest)) / (greatest - least)) + 1))
+    size = max(abs(least), abs(greatest))
+    digits = 2 + max(0, int(np.log10(size / (greatest - least)) + 1))
+    digits = max(digits, len(str(int(size)))) if size < 1e6 else digits
     return f"{least:.{digits}g} to {greatest:.{digits}g}"
 
 

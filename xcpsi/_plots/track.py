@@ -94,7 +94,7 @@ def _as_numbers(name: str, label: Any) -> Coordinate | None:
         return None
     units = label.attrs.get("units") or re.split(r"[\W_]", name)[-1].lower()
     if units in _PER_MEGABASE and np.nanmax(values) >= _PER_MEGABASE[units]:
-        title = re.sub(rf"(?i)(^|[\W_]){units}$", "", title) or "position"
+        title = "position" if title.lower().endswith(units) else title
         return Coordinate(values / _PER_MEGABASE[units], f"{title} [Mb]")
     return Coordinate(
         values.astype(float), f"{title} [{units}]" if "units" in label.attrs else title
@@ -126,4 +126,4 @@ def draw_axis(ax: Axes, track: Track, by: str | None) -> None:
         centres[named], [track.group_names[g] for g in named], fontsize="small", **AS_TYPED
     )
     ax.tick_params(axis="x", length=0)
-    ax.set_xlabel(f"{by}, each along {title}", **AS_TYPED)
+    ax.set_xlabel(str(by), **AS_TYPED)

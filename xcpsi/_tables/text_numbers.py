@@ -31,7 +31,7 @@ _STYLES = [
         for group, point in [",.", ".,", " .", " ,", "'."]
     ),
 ]
-_NUMBER_LIKE = r"""[=<>~≤≥$€£('"+\- ]*[.,]?\d[\d.,' ]*(?:[eE][+-]?\d+)?[^\d]{0,6}"""
+_NUMBER_LIKE = r"""^[=<>~≤≥$€£('"+\- ]*[.,]?\d[\d.,' ]*(?:[eE][+-]?\d+)?(\D{0,6})$"""
 
 
 def is_text(column: pd.Series) -> bool:
@@ -72,8 +72,20 @@ def read_numbers(column: pd.Series) -> pd.Series | None:
 def looks_numeric(column: pd.Series) -> bool:
     """Whether a column that cannot be read was still meant as measurements and not as labels."""
     text = present(column)
-    has_fractions = text.str.fullmatch(r"[+-]?\d*[.,]\d+").mean() > 0.05
-    return bool(has_fractions or text.str.fullmatch(_NUMBER_LIKE).mean() >= 0.5)
+    if text.str.fullmatch(r"[+-]?\d*[.,]\d+").mean() > 0.05:
+        return True
+    # Chromosomes and stages are a few small whole numbers among letter codes.
+    codes = text[~text.str.fullmatch(r"\d\d?")]
+    if codes.str.fullmatch(r"[XYZWM]|MT").all():
+        return False
+    if (
+        codes.str.fullmatch(r"\d?[A-Z]\w*").all()
+        and codes.nunique() > 2
+        and len(codes) > len(text) / 4
+    ):
+        return False
+    units = text.str.extract(_NUMBER_LIKE)[0].value_counts()
+    return bool(units.max() >= len(text) / 2)
 
 
 def unreadable(column: pd.Series, advice: str) -> ValueError:

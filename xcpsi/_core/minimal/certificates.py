@@ -46,6 +46,7 @@ class Stack(NamedTuple):
     through: Floats  # (depth, M)
     floors: Floats  # (2, controls): for each side, of the best known solution on each part
     errors: Floats  # (2, parts): their rounding errors
+    wins_ties: Floats  # (2, parts): whether the side has the part if its floor only ties
     bars: Floats  # (controls): minus what a column must reach to stay in the running
     dropped_at: Ints  # (M): the stack height at which a column was ruled out; 0 if it was not
     active: Ints  # (M)
@@ -57,6 +58,7 @@ def allocate_stack(depth: int, n_columns: int) -> Stack:
         np.empty((depth, 2, 5)),
         np.empty((depth, n_columns)),
         np.empty((2, _N_CONTROLS)),
+        np.empty((2, _N_PARTS)),
         np.empty((2, _N_PARTS)),
         np.empty(_N_CONTROLS),
         np.empty(n_columns, np.int64),
@@ -86,29 +88,35 @@ def find_floors(stack: Stack, top: int, noise: float) -> None:
             floors[2] = floors[3] = _value(known, end, end)
             size = abs(known[C0]) + far * (abs(known[C1]) + far * abs(known[C2]))
             stack.errors[side, part] = ROUNDING * size + noise if best > -math.inf else 0.0
+            # A tie turns on the solution that has the pair: the chosen one, or for a rival that
+            # matches the ceiling, the one that is best at all three points.
+            stack.wins_ties[side, part] = stack.records[chosen if side else APEX, side, WINS_TIES]
 
 
 @subroutine
 def certified_side(stack: Stack, top: int, slack: float) -> int:
     """1 if the pair is selected on the whole piece, 0 if nowhere on it, and -1 if unproven."""
+    level = True  # whether each side is within rounding error of the other throughout
     for side in range(2):
         values = stack.records[:, 1 - side, VALUE]
         left, apex, right = values[LEFT], values[APEX], values[top]
         if apex == -math.inf:  # The other side has no solution that is still in the running.
             return side
-        proven = True
+        reaches = prevails = True
         for part in range(_N_PARTS):
             # Gaps can make two locations score the same along the whole line.
-            decided, error = stack.records[APEX, side, WINS_TIES] > 0, stack.errors[side, part]
+            ahead, error = stack.wins_ties[side, part] > 0, stack.errors[side, part]
+            leeway = 2 * (stack.errors[0, part] + stack.errors[1, part])
             for i in range(part * _PER_PART, part * _PER_PART + 3):
                 ceiling = _WEIGHTS[0, i] * left + _WEIGHTS[1, i] * apex + _WEIGHTS[2, i] * right
                 margin = stack.floors[side, i] - ceiling - slack
-                proven &= margin >= -error
-                decided |= margin > error
-            proven &= decided
-        if proven:
+                reaches &= margin >= -error
+                ahead |= margin > error
+                level &= margin >= -leeway
+            prevails &= ahead
+        if reaches and prevails:
             return side
-    return -1
+    return int(stack.records[APEX, 1, WINS_TIES]) if level else -1
 
 
 @subroutine

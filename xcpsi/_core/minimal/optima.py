@@ -93,10 +93,9 @@ def _sweep(programme: Programme, stretch: Stretch, n_active: int) -> None:
 
 
 @inlined
-def _join(programme: Programme, a: int, n_active: int, total: int) -> float:
-    """The best of what lies a window or more from column `a`, if band indices sum to `total`."""
-    left = programme.tables[0, programme.links[0, a]]
-    right = programme.tables[1, programme.links[1, n_active - 1 - a]]
+def _join(programme: Programme, left_row: int, right_row: int, total: int) -> float:
+    """The best sum of two rows' entries whose places in the band add up to `total`."""
+    left, right = programme.tables[0, left_row], programme.tables[1, right_row]
     best = simd.broadcast(-math.inf)
     for k in range(0, total + 1, LANES):
         opposite = simd.reverse(simd.load(right, total - k + 1))
@@ -132,20 +131,24 @@ def evaluate(
 
     # A solution without the pair has no change within a window of the target (anchor -1), or it
     # has one, its anchor, that is not the target with the tested component.
-    rival, rival_anchor = _join(programme, target, n_active, band - 1), -1
+    left_rows, right_rows = programme.links[0], programme.links[1]
+    rival = _join(programme, left_rows[target], right_rows[n_active - 1 - target], band - 1)
+    rival_anchor = -1
     for a in range(n_active):
-        rest = _join(programme, a, n_active, band - 1 - stretch.step) - stretch.penalty
+        rest = _join(programme, left_rows[a], right_rows[n_active - 1 - a], band - 1 - stretch.step)
+        rest -= stretch.penalty
         through[active[a]] = value = rest + programme.scores[a]
         if a == target:
             record[1, VALUE], value = rest + target_scores[1], rest + target_scores[0]
         if value > rival and abs(active[a] - stretch.target) < window:
-            # As in the detector, the earlier of two tied anchors stays.
-            if rival_anchor < 0 or value - rival > TIE * abs(programme.scores[a]):
-                rival_anchor = a
-            rival = value
+            rival, rival_anchor = value, a
     record[0, VALUE] = rival
-    record[0, WINS_TIES] = rival_anchor < target
-    record[1, WINS_TIES] = rival_anchor >= target
+
+    # Of equal solutions the detector takes the one whose changes all come earliest. So the pair
+    # loses a tie if its change can move to an earlier column at no cost.
+    displaced = _join(programme, window - 1 + target, right_rows[n_active - 1 - target], band - 1)
+    is_free = abs(displaced - record[1, VALUE]) <= TIE * (abs(target_scores[1]) + abs(rival))
+    record[0, WINS_TIES], record[1, WINS_TIES] = is_free, not is_free
 
     for has_pair in range(2):
         anchor = target if has_pair else rival_anchor

@@ -43,7 +43,7 @@ from xcpsi._core.types import Floats
 _NARROWEST = 1e-13
 _DEEPEST = 256
 _FEW = 32  # active columns
-_MOST_PIECES = 1_000_000
+_MOST_PIECES = 200_000
 
 
 def find_regions(
@@ -142,7 +142,7 @@ def _search_lines(
     tests, ranking = lines.tests, lines.ranking
     n_columns, window = len(stack.active), surroundings.shape[2]
     positions, records = stack.positions, stack.records
-    noise = 0.0  # the rounding error of the sums that the scores are made from
+    largest = 0.0
     for test in range(len(spans)):
         change, shared, target = tests.changes[test], tests.stretches[test], tests.targets[test]
         line = Line(
@@ -155,9 +155,12 @@ def _search_lines(
         )
         stretch = Stretch(surroundings[change], target, penalties[change], step)
         if test == 0 or shared != tests.stretches[test - 1]:
-            noise = ROUNDING * observe_stretch(others, ranking.negated[shared])
+            largest = observe_stretch(others, ranking.negated[shared])
         if test == 0 or change != tests.changes[test - 1]:
             enter_surroundings(programme, surroundings[change])
+        # The terms of a score can cancel, which leaves their rounding error in a small total.
+        constant = ranking.weights[ranking.kinds[shared, target], 2, 1]
+        noise = ROUNDING * (largest + abs(constant) + abs(stretch.penalty))
         observe_others(line, others, ranking.n_candidates[shared])
         for column in range(n_columns):
             stack.dropped_at[column] = 0

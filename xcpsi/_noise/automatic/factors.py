@@ -7,6 +7,7 @@ from xcpsi._noise.automatic.scales import Scale
 
 _MOST_FACTORS = 32
 _CLIP = 4.0
+_RARE = 7.0  # times the median size, which is 4.7 standard deviations
 
 
 def common_factors(scales: list[Scale], kept: list[Bools], variances: Floats) -> Floats:
@@ -19,13 +20,20 @@ def common_factors(scales: list[Scale], kept: list[Bools], variances: Floats) ->
             # Windows that do not overlap are nearly independent.
             rows = np.flatnonzero(windows[:: 2 * scale.size].any(axis=1)) * 2 * scale.size
             rows = rows[:: max(1, len(rows) // 2000)]
+            if scale.size & (scale.size - 1) and len(rows) < wanted:
+                continue  # Only powers of two are also independent of the finer scales' windows.
             standard = np.clip(scale.statistics[rows] / np.sqrt(variance), -_CLIP, _CLIP)
             samples.append(standard * windows[rows])
             seen.append(windows[rows])
     sample, observed = np.concatenate(samples), np.concatenate(seen)
     if n_series == 1 or len(sample) < 4:
         return np.zeros((0, n_series))
-    loadings = _spikes(sample / np.maximum(np.linalg.norm(sample, axis=0), 1e-300))
+    loadings = _spikes(sample)
+    # A change in many components looks like a factor too, but one that shows in a few windows only.
+    strengths = np.abs(sample @ loadings.T)
+    usual = (strengths <= _RARE * np.median(strengths, axis=0)).all(axis=1)
+    if not usual.all() and usual.sum() >= 4:
+        loadings = _spikes(sample[usual])
     # The zeros that stand for missing windows dilute each correlation by the root of both shares.
     loadings /= np.sqrt(np.maximum(observed.mean(axis=0), 0.25))
     return loadings / np.maximum(np.linalg.norm(loadings, axis=0) / 0.995, 1)
@@ -34,6 +42,7 @@ def common_factors(scales: list[Scale], kept: list[Bools], variances: Floats) ->
 def _spikes(sample: Floats) -> Floats:
     """Probabilistic principal components above the Marchenko-Pastur edge, shrunk."""
     n_rows, n_series = sample.shape
+    sample = sample / np.maximum(np.linalg.norm(sample, axis=0), 1e-300)
     wide = n_series > n_rows
     values, vectors = np.linalg.eigh(sample @ sample.T if wide else sample.T @ sample)
     values, vectors = values[::-1], vectors[:, ::-1]

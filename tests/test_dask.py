@@ -1,0 +1,144 @@
+"""Chunked arrays: lazy, equal to the in-memory result, and frugal with memory."""
+
+import pickle
+import threading
+import weakref
+
+import dask
+import dask.array
+import numpy as np
+import pytest
+import xarray as xr
+
+import xcpsi
+
+SIGNAL = xcpsi.simulate(
+    5, 70, n_chromosomes=3, effect=3, correlation=0.4, missing=0.05, n_replicates=2
+)["signal"]
+COMMON = {"window": 6, "by": "chromosome", "component_dim": "patient"}
+GIVEN = COMMON | {"n_changepoints": 2, "noise": xcpsi.Noise(rho=0.2)}
+
+
+def refuse_to_compute(*args, **kwargs):
+    raise AssertionError("Something was computed.")
+
+
+@pytest.fixture(params=["kept", "read again"])
+def memory(request, monkeypatch):
+    """Small tiles, and a memory budget that the array either fits in or far exceeds."""
+    monkeypatch.setattr("xcpsi._engine.job._TILE_VALUES", 1)
+    if request.param == "read again":
+        monkeypatch.setattr("xcpsi._engine.graph_runner._BAND_BYTES", 2000)
+
+
+def test_nothing_is_computed_with_noise_and_count_given(tmp_path):
+    data = SIGNAL.assign_coords(name=("probe", [f"p{i}" for i in range(210)])).chunk(probe=50)
+    with dask.config.set(scheduler=refuse_to_compute):
+        result = data.cpsi.infer(data.cpsi.detect("probe", **GIVEN)).cpsi.adjust("bh")
+        repr(result)
+    assert result["p_value"].chunks and result["location"].chunks
+    result.to_zarr(tmp_path / "result.zarr", consolidated=False)
+    saved = xr.open_zarr(tmp_path / "result.zarr", consolidated=False)
+    xr.testing.assert_identical(
+        saved.compute(), data.compute().cpsi.infer("probe", **GIVEN).cpsi.adjust("bh")
+    )
+
+
+@pytest.mark.parametrize(
+    "chunks",
+    [
+        {"probe": -1},
+        {"probe": 4, "patient": 2},
+        {"patient": 1, "replicate": 1},
+        {"probe": (1, 100, 0, 109)},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("settings", [GIVEN, COMMON], ids=["given", "automatic"])
+def test_any_chunking_gives_the_in_memory_result(chunks, settings, memory):
+    data = SIGNAL.transpose("probe", "replicate", "patient")
+    lazy = data.chunk(chunks).cpsi.infer("probe", **settings)
+    xr.testing.assert_identical(lazy.compute(), data.cpsi.infer("probe", **settings))
+
+
+@pytest.mark.parametrize("method", ["minimal", "overconditioned", "split"])
+def test_scattered_groups_and_every_method(method, memory):
+    data = SIGNAL.assign_coords(chromosome=("probe", np.arange(210) // 3 % 2))
+    settings = GIVEN | {"method": method, "noise": xcpsi.Noise(), "statistic": "double_cusum"}
+    lazy = data.chunk(probe=17).cpsi.infer("probe", **settings)
+    xr.testing.assert_identical(lazy.compute(), data.cpsi.infer("probe", **settings))
+
+
+def test_a_lazy_result_refuses_an_edited_detection_when_computed():
+    detection = SIGNAL.cpsi.detect("probe", **GIVEN)
+    lazy = SIGNAL.chunk(probe=50).cpsi.infer(
+        detection.assign_coords(location=detection["location"] + 1)
+    )
+    with pytest.raises(ValueError, match="its locations differ"):
+        lazy.compute()
+
+
+class Store:
+    """An array that counts its reads, and how much of what it handed out is still in memory."""
+
+    def __init__(self, values):
+        self._values, self._lock = values, threading.RLock()
+        self.shape, self.dtype, self.ndim = values.shape, values.dtype, values.ndim
+        self.n_read = self.held = self.most_held = 0
+
+    def _count(self, size):
+        with self._lock:
+            self.held += size
+            self.n_read += max(size, 0)
+            self.most_held = max(self.most_held, self.held)
+
+    def __getitem__(self, index):
+        chunk = self._values[index].copy()
+        self._count(chunk.size)
+        weakref.finalize(chunk, self._count, -chunk.size)
+        return chunk
+
+
+@pytest.mark.parametrize("chunks", [(40, 250), (5, 500), (1, -1)], ids=str)
+@pytest.mark.parametrize("given", [False, True])
+def test_a_large_array_is_never_in_memory_whole(chunks, given, monkeypatch):
+    signal = xcpsi.simulate(40, 20_000, n_changepoints=5)["signal"].drop_vars(
+        ["chromosome", "position"]
+    )
+    monkeypatch.setattr("xcpsi._engine.job._TILE_VALUES", 20_000)
+    monkeypatch.setattr("xcpsi._engine.noise_sample._SAMPLE_VALUES", 20_000)
+    monkeypatch.setattr("xcpsi._engine.graph_runner._BAND_BYTES", signal.nbytes // 16)
+    store = Store(signal.values)
+    data = signal.copy(data=dask.array.from_array(store, chunks, name=False, meta=np.empty((0, 0))))
+    settings = {"window": 10} | ({"n_changepoints": 5, "noise": xcpsi.Noise()} if given else {})
+    with dask.config.set(num_workers=2):
+        result = data.cpsi.infer("probe", **settings).compute()
+    xr.testing.assert_identical(result, signal.cpsi.infer("probe", **settings))
+    assert 0 < store.most_held < signal.size / 4
+
+
+def test_saving_reads_the_data_once(tmp_path):
+    store = Store(SIGNAL.values)
+    data = SIGNAL.copy(data=dask.array.from_array(store, 50, name=False, meta=np.empty((0, 0, 0))))
+    data = data.assign_coords(name=("probe", np.array([f"p{i}" for i in range(210)], dtype=object)))
+    data.cpsi.infer("probe", **GIVEN).to_netcdf(tmp_path / "result.nc")
+    assert store.n_read == SIGNAL.size
+
+
+def test_the_graph_is_small_and_holds_no_data():
+    data = xr.DataArray(
+        dask.array.zeros((1000, 10**6), chunks=(1000, 10**4)), dims=("row", "point")
+    )
+    graph = dict(
+        data.cpsi.infer("point", window=15, n_changepoints=50, noise=xcpsi.Noise()).__dask_graph__()
+    )
+    assert len(graph) < 4000
+    assert len(pickle.dumps(graph)) < 3e6
+
+
+def test_the_number_of_threads_does_not_matter():
+    signal = xcpsi.simulate(60, 3000, n_changepoints=40, correlation=0.3)["signal"]
+    with dask.config.set(scheduler="synchronous"):
+        expected = signal.cpsi.infer("probe", window=10)
+    with dask.config.set(scheduler="threads", num_workers=4):
+        xr.testing.assert_identical(signal.cpsi.infer("probe", window=10), expected)
