@@ -41,7 +41,7 @@ def peak_bytes(call):
 
 
 def testing_stage(*calls):
-    """For each call of `infer`, the time of one test and the tests' peak memory, detection aside."""
+    """For each `infer` call, one test's time and the tests' peak memory, detection aside."""
     replays, n_tests = [], []
     for call in calls:
         with mock.patch.object(steps, "examine", wraps=steps.examine) as spy:

@@ -57,7 +57,8 @@ def test_progress_bar(chunks, progress, quiet_seconds, shown, capsys, monkeypatc
 
 def test_an_interrupt_ends_a_run_part_way():
     code = (
-        "import xcpsi; data = xcpsi.simulate(300, 2000, n_chromosomes=20, correlation=0.5)['signal'];"
+        "import xcpsi;"
+        "data = xcpsi.simulate(300, 2000, n_chromosomes=20, correlation=0.5)['signal'];"
         "data.cpsi.infer('probe', window=20, n_changepoints=1000, progress=True); print('finished')"
     )
     with subprocess.Popen([sys.executable, "-c", code], stdout=-1, stderr=-1, text=True) as process:

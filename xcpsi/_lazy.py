@@ -53,6 +53,6 @@ def apply(function: Callable[..., Any], *args: Any) -> Any:
 
 def _as_delayed(value: Any) -> Any:
     # Given an array, `delayed` would rename its tasks, and shared work would run once for each use.
-    if is_lazy(value) and hasattr(value, "rechunk"):
+    if is_lazy(value) and hasattr(type(value), "rechunk"):
         return value.rechunk(-1).to_delayed(optimize_graph=False).item()
     return value

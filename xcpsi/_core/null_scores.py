@@ -30,6 +30,7 @@ class NullScores:
         self._statistic, self._own, self._shared = statistic, own, shared
         self._correlation = correlation
         self._n_chains = int(np.clip(120_000 // len(own), 240, 1000))
+        self._survivors, self._survivor_scores = np.empty((0, len(own))), np.empty(0)
         self._levels: list[_Level] = []
         self._exceedances: dict[int, Bools] = {}
         self._lock = threading.Lock()

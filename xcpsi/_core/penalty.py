@@ -61,7 +61,7 @@ def _canonical(own: Floats, shared: Floats) -> tuple[Floats, Floats]:
     total = own**2 + np.square(shared).sum(axis=0)
     row_sums = own**2 + shared.sum(axis=1) @ shared
     order = np.lexsort([_rounded(key) for key in (own, row_sums, total)])
-    triangle = np.linalg.qr(shared[:, order], mode="r")
+    triangle = np.asarray(np.linalg.qr(shared[:, order], mode="r"))
     return own[order], triangle * np.where(np.diagonal(triangle) < 0, -1, 1)[:, None]
 
 

@@ -25,7 +25,7 @@ class Search(NamedTuple):
         """(len(which), pieces, 2): these tests' regions within their spans, padded with zeros."""
         tests = Tests(*(field[which] for field in self.lines.tests))
         lines = self.lines._replace(slopes=self.lines.slopes[which], tests=tests)
-        context = np.require(self.changes.context, requirements="CW")
+        context = np.require(self.changes.context, requirements=["C", "W"])
         penalties, capacity = np.array(self.changes.penalties), 16
         while True:
             out = Regions(np.zeros((len(spans), capacity, 2)), np.zeros(len(spans), np.int64))

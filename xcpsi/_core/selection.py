@@ -14,18 +14,18 @@ _ROUNDING = 1e-15
 
 
 class Contenders(NamedTuple):
-    """The columns of P sequences that can be part of a best solution, one sequence after another."""
+    """The columns that can be part of a best solution, for one sequence after another."""
 
     bounds: Ints  # (P + 1): where each sequence's columns begin
     columns: Ints
     gains: Floats  # the score, less the penalty if there is one
     window: int
-    count: int  # the number of changes to pick; 0 with a penalty
+    n_changes: int  # how many to pick; 0 with a penalty
 
     def buffers(self) -> tuple[Floats, Ints]:
         """Room for the table and the links of the longest sequence."""
         longest = int(np.diff(self.bounds).max())
-        return np.empty((longest + 1, self.count + 1)), np.empty(longest, np.int64)
+        return np.empty((longest + 1, self.n_changes + 1)), np.empty(longest, np.int64)
 
 
 def contenders_by_penalty(scores: Floats, penalties: Floats, window: int) -> Contenders:

@@ -28,8 +28,8 @@ def summarise(edges: Floats, null_mean: Floats, tied: Bools, confidence: float) 
     """The equal-tailed p-value of `null_mean`, and the means that the observation does not reject.
 
     `edges` (T, pieces, 2) holds each test's disjoint intervals, in any order and padded with empty
-    ones. ``tied[t]`` says that the observation is on a lower or an upper edge. Rounding has then hidden
-    how far the region goes on that side, so that tail is counted whole, which bounds the p-value.
+    ones. ``tied[t]`` says that the observation is on a lower or an upper edge. Rounding has then
+    hidden how far the region goes on that side. That tail is counted whole, which bounds p.
     """
     n_tests = len(null_mean)
     summary = Summary(np.empty(n_tests), np.empty((n_tests, 2)), np.zeros((n_tests, 2)))

@@ -72,4 +72,8 @@ def join(grid: tuple[int, ...], places: list[tuple[Any, ...]] | None, *chunks: A
 
 
 def _plain(piece: Any) -> NDArray[Any]:
-    return piece.astype(float).filled(np.nan) if np.ma.isMaskedArray(piece) else np.asarray(piece)
+    return (
+        np.ma.filled(piece.astype(float), np.nan)
+        if np.ma.isMaskedArray(piece)
+        else np.asarray(piece)
+    )

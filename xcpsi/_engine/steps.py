@@ -132,8 +132,8 @@ def _check_precision(unit: Unit, scores: Floats) -> None:
         constant = np.abs(detector.statistic.weights(np.ones(1), 1).constant).max()
         if 0 < noise_score * _LARGEST_SCORE < constant:
             raise ValueError(
-                f"standardize=False presumes noise of about unit variance, and at {variance:.2g} the "
-                "scores are lost to rounding. Use standardize=True, or rescale the data."
+                f"standardize=False presumes noise of about unit variance, and at {variance:.2g} "
+                "the scores are lost to rounding. Use standardize=True, or rescale the data."
             )
     if not scores.max() <= _LARGEST_SCORE * noise_score:
         location = unit.sequence.points[scores.max(axis=0).argmax() + detector.window]

@@ -41,8 +41,9 @@ def estimate_noise(
     if (uncertainty := np.median([fit.uncertainty for fit in fits])) > _MOST_UNCERTAINTY:
         warn(
             f"{layout.shape[1]} x {layout.shape[2]} values are too little data to estimate the "
-            f"noise for window={window}: standard errors may be off by {min(uncertainty, 1):.0%}, so the "
-            "p-values are approximate. Supply noise=xcpsi.Noise(std, rho), or "
+            f"noise for window={window}: standard errors may be off by "
+            f"{min(uncertainty, 1):.0%}, so the p-values are approximate. Supply "
+            "noise=xcpsi.Noise(std, rho), or "
             "noise=reference.cpsi.estimate_noise(...) from longer data without changes."
         )
     dims = (*layout.problem_dims, *layout.component_dims)

@@ -78,13 +78,13 @@ def _look_up(axis: Axis, wanted: tuple[str, ...]) -> Ints:
     known = {label: place for place, label in enumerate(axis.labels)}
     if missing := [label for label in wanted if label not in known]:
         raise ValueError(
-            f"The labels of `noise` do not match the data's: it has no entry for {listing(missing)}, "
-            f"only for {listing(axis.labels)}. Label both alike. For reference data with other "
-            "components, use estimate_noise(model='independent') or model='ar1'."
+            "The labels of `noise` do not match the data's: it has no entry for "
+            f"{listing(missing)}, only for {listing(axis.labels)}. Label both alike. For reference "
+            "data with other components, use estimate_noise(model='independent') or model='ar1'."
         )
     if len(known) < axis.size or len(set(wanted)) < len(wanted):
         raise ValueError(
-            f"`noise` cannot be matched by label, as labels repeat along {axis.name or 'its index'}. "
+            f"`noise` cannot be matched, as labels repeat along {axis.name or 'its index'}. "
             "Make them unique, or give the same labels in the same order."
         )
     return np.array([known[label] for label in wanted])

@@ -26,11 +26,13 @@ def from_ar1(std: Any, rho: Any) -> tuple[Covariance, tuple[Axis, ...]]:
     std, rho = _numbers("std", std).ravel(), _numbers("rho", rho).ravel()
     if len(bad := std[~((std > 1e-150) & (std < 1e150))]):
         raise ValueError(
-            f"std must be positive and finite, but holds {bad[0]}. Give the noise's standard deviation."
+            f"std must be positive and finite, but holds {bad[0]}. Give the noise's standard "
+            "deviation."
         )
     if len(bad := rho[~(np.abs(rho) < 1)]):
         raise ValueError(
-            f"rho must lie strictly between -1 and 1, but holds {bad[0]}. Give the correlation of neighbouring points."
+            f"rho must lie strictly between -1 and 1, but holds {bad[0]}. Give the correlation of "
+            "neighbouring points."
         )
     loadings = np.zeros((1, 1, 0, len(std)))
     return Covariance(np.square(std)[None, None], loadings, rho=rho[None]), axes
@@ -137,4 +139,4 @@ def _checked_matrix(name: str, value: Any, alternative: str) -> tuple[Floats, Fl
             f"{advice}, but its least eigenvalue is {np.linalg.eigvalsh(matrix)[0]:.3g}. Shrink it "
             "towards its diagonal, or use estimate_noise."
         )
-    return matrix, root
+    return matrix, root.astype(float, copy=False)

@@ -15,7 +15,7 @@ def means(*totals: Floats) -> Floats:
 
 
 def lag_sums(centres: Floats, length: int, values: NDArray[Any]) -> Floats:
-    """(2, 2): at the lags 0 and 1, the sum and the number of products that start before `length`."""
+    """(2, 2): at lags 0 and 1, the sum and number of the products that start before `length`."""
     centred = values - centres[:, :, None]
     products = (np.square(centred[..., :length]), centred[..., 1:] * centred[..., :-1])
     return np.array([[np.nansum(lag), np.count_nonzero(~np.isnan(lag))] for lag in products])

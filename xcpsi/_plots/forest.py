@@ -56,7 +56,12 @@ def plot_forest(
         linewidth=np.sqrt(area) / 4,
     )
     ax.scatter(
-        effect, rows, area, np.where(significant, colors, "white"), edgecolors=colors, zorder=3
+        effect,
+        rows,
+        area,
+        np.where(significant, colors, "white"),
+        edgecolors=list(colors),
+        zorder=3,
     )
     for beyond, end, marker in ((low < left, left, "<"), (high > right, right, ">")):
         ax.scatter(np.full(beyond.sum(), end), rows[beyond], area, colors[beyond], marker=marker)

@@ -90,7 +90,7 @@ def _draw_qq(ax: Axes, check: NoiseCheck) -> list[Line2D]:
         lines += ax.plot(normal, quantiles, "o", color=color, markersize=3.5)
     ax.axline((0, 0), slope=1, color="black", linewidth=0.8)
     ax.set(xlabel="standard normal quantile", ylabel="standardised window statistic")
-    ax.set_ylim(np.clip(ax.get_ylim(), -8, 8))
+    ax.set_ylim(*np.clip(ax.get_ylim(), -8, 8))
     entries: dict[str, Any] = {
         name: symbol("o", color, markersize=4) for name, (_, color) in kinds.items()
     }

@@ -56,11 +56,10 @@ def look_up(argument: str, wanted: Any, known: list[str]) -> list[int]:
     wanted = wanted.values.tolist() if isinstance(wanted, xr.DataArray) else wanted
     single = isinstance(wanted, str | tuple) or not isinstance(wanted, Iterable)
     keys = [label_key(label) for label in ([wanted] if single else wanted)]
-    if not keys or (unknown := [key for key in keys if key not in known]):
-        raise ValueError(
-            f"{argument}={unknown if keys else keys} is not among {listing(known)}. Choose from those."
-        )
-    return [known.index(key) for key in keys]
+    places = {key: place for place, key in enumerate(known)}
+    if (unknown := [key for key in keys if key not in places]) or not keys:
+        raise ValueError(f"{argument}={unknown} is not among {listing(known)}. Choose from those.")
+    return [places[key] for key in keys]
 
 
 def pair_table(result: xr.Dataset, labels: Labels) -> pd.DataFrame:

@@ -24,7 +24,7 @@ def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
 
 def label_rows(ax: Axes, names: Sequence[str]) -> None:
     """Row 0 at the top. Of many rows, evenly spaced ones are named."""
-    rows = np.arange(0, len(names), max(1, -(-len(names) // _MOST_ROW_LABELS)))
+    rows = range(0, len(names), max(1, -(-len(names) // _MOST_ROW_LABELS)))
     size = "small" if len(rows) <= 25 else "x-small"
     ax.set_yticks(rows, [names[row] for row in rows], fontsize=size, **AS_TYPED)
     ax.set_ylim(max(len(names), 1) - 0.5, -0.5)

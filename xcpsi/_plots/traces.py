@@ -66,7 +66,7 @@ def _mark_pairs(ax: Axes, scene: Scene) -> None:
         np.where(pairs[name] < alpha, SIGNIFICANT, NOT_SIGNIFICANT)
         for name in ("p_naive", "_verdict")
     )
-    ax.scatter(x, y, area, "white", edgecolors=naive, linewidths=area / 75, zorder=3)
+    ax.scatter(x, y, area, "white", edgecolors=list(naive), linewidths=area / 75, zorder=3)
     ax.scatter(x, y, area / 3.5, selective, linewidths=0, zorder=4)
     ring = {"markerfacecolor": "none", "markersize": 10, "markeredgewidth": 1.6}
     entries = {

@@ -58,7 +58,7 @@ def make_track(layout: Layout, groups: list[Group], by: str | None, x: str | Non
 def _choose_coordinate(
     layout: Layout, groups: list[Group], by: str | None, x: str | None
 ) -> Coordinate:
-    """By default the first that rises within each group, the dimension's own unless it is a count."""
+    """By default the first that rises in each group: the dimension's own, unless it counts."""
     coords, dim = layout.data.coords.variables, layout.dim
     names = [str(name) for name, coord in coords.items() if coord.dims == (dim,) and name != by]
     is_count = (
@@ -73,8 +73,8 @@ def _choose_coordinate(
                 return coordinate
     if x is not None and x != dim:
         raise ValueError(
-            f"x={x!r} is not a coordinate of numbers or times that rises along {dim!r}. Choose from "
-            f"{listing(names) or 'none'}, or leave it out."
+            f"x={x!r} is not a coordinate of numbers or times that rises along {dim!r}. Choose "
+            f"from {listing(names) or 'none'}, or leave it out."
         )
     return Coordinate(np.arange(layout.shape[2], dtype=float), f"index along {dim}")
 

@@ -28,7 +28,7 @@ _STYLES = [
     (_WITH_COMMA, "", ","),
     *(
         (_GROUPED.format(group=f"[{group}]", point=f"[{point}]"), group, point)
-        for group, point in [",.", ".,", " .", " ,", "'."]
+        for group, point in [(",", "."), (".", ","), (" ", "."), (" ", ","), ("'", ".")]
     ),
 ]
 _NUMBER_LIKE = r"""^[=<>~≤≥$€£('"+\- ]*[.,]?\d[\d.,' ]*(?:[eE][+-]?\d+)?(\D{0,6})$"""

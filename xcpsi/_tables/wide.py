@@ -51,12 +51,13 @@ def from_dataframe(
     others = [name for name in table if name not in places]
     if components is None:
         candidates = (name for name in others if name not in levels)
-        found = {name: _measurements(table[name], required=False) for name in candidates}
-        numbers = {name: values for name, values in found.items() if values is not None}
+        numbers = {
+            name: _measurements(table[name]) for name in candidates if _is_measured(table[name])
+        }
         _warn_of_counters(numbers)
     else:
         names = _column_names("components", components, table[others])
-        numbers = {name: _measurements(table[name], required=True) for name in names}
+        numbers = {name: _measurements(table[name]) for name in names}
     if not numbers or table.empty:
         raise ValueError(
             f"The table has no rows or no columns of numbers besides {places}; its columns are "
@@ -67,8 +68,9 @@ def from_dataframe(
     for name, column in labels.items():
         if column.isna().any():
             raise ValueError(
-                f"Location column {name!r} is empty at row position {listing(table.index[column.isna()])}. "
-                f"Fill it in, or drop those rows with df.dropna(subset={name!r})."
+                f"Location column {name!r} is empty at row position "
+                f"{listing(table.index[column.isna()])}. Fill it in, or drop those rows with "
+                f"df.dropna(subset={name!r})."
             )
     order = np.lexsort([ranks(column) for column in reversed(labels.values())])
     labels |= {name: table[name] for name in others if name not in numbers}
@@ -123,19 +125,22 @@ def _column_names(argument: str, given: Any, table: pd.DataFrame) -> list[Hashab
     return names
 
 
-def _measurements(column: pd.Series, required: bool) -> pd.Series | None:
-    """The column's numbers, or None for a column of labels."""
-    if column.dtype.kind in "iuf" or (required and column.dtype.kind == "b"):
+def _is_measured(column: pd.Series) -> bool:
+    if is_text(column):
+        return read_numbers(column) is not None or looks_numeric(column)
+    return column.dtype.kind in "iufc"
+
+
+def _measurements(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "biuf":
         return column
     if is_text(column) and (numbers := read_numbers(column)) is not None:
         return numbers
-    if required or column.dtype.kind == "c" or (is_text(column) and looks_numeric(column)):
-        raise unreadable(
-            column,
-            "Mend the cell or read it as missing (na_values=...). If the column is a label, name "
-            "the measurements in `components`.",
-        )
-    return None
+    raise unreadable(
+        column,
+        "Mend the cell or read it as missing (na_values=...). If the column is a label, name the "
+        "measurements in `components`.",
+    )
 
 
 def _warn_of_counters(numbers: dict[Hashable, pd.Series]) -> None:

@@ -18,7 +18,7 @@ def surroundings(
     the side's number of changes rises by one. Entry k of the left side and entry band - 1 - k of
     the right side add up to the required count. Each side is known up to a constant.
     """
-    count, window = contenders.count, contenders.window
+    count, window = contenders.n_changes, contenders.window
     band, fewest_left = 1, np.zeros_like(problems)
     if count:
         # Two best solutions whose scores differ only inside the stretch differ outside it by

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma
 
-from xcpsi._core.types import Floats
+from xcpsi._core.types import Bools, Floats
 
 _FEWEST_DEGREES = 2.0
 # No estimate moves more than this many standard errors, so an odd one out keeps its own.
@@ -49,7 +49,7 @@ def shrink(variances: Floats, n_windows: Floats, overlap: Floats) -> Shrunk:
     return Shrunk(shrunk * np.where(level > 0, level, np.nan), own_error, common_error)
 
 
-def _between_components(deviations: Floats, sampling: Floats, seen: Floats) -> Floats:
+def _between_components(deviations: Floats, sampling: Floats, seen: Bools) -> Floats:
     """(S, S): the scatter of the components less what sampling explains."""
     n_series, n_scales = deviations.shape
     if n_series == 1:
