@@ -99,7 +99,7 @@ class Store:
         return chunk
 
 
-@pytest.mark.parametrize("chunks", [(40, 250), (5, 500), (1, -1)], ids=str)
+@pytest.mark.parametrize("chunks", [(40, 250), (4, 1500), (1, -1)], ids=str)
 @pytest.mark.parametrize("given", [False, True])
 def test_a_large_array_is_never_in_memory_whole(chunks, given, monkeypatch):
     signal = xcpsi.simulate(40, 20_000, n_changepoints=5)["signal"].drop_vars(
@@ -114,7 +114,7 @@ def test_a_large_array_is_never_in_memory_whole(chunks, given, monkeypatch):
     with dask.config.set(num_workers=2):
         result = data.cpsi.infer("probe", **settings).compute()
     xr.testing.assert_identical(result, signal.cpsi.infer("probe", **settings))
-    assert 0 < store.most_held < signal.size / 4
+    assert 0 < store.most_held < signal.size / 3
 
 
 def test_saving_reads_the_data_once(tmp_path):

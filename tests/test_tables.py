@@ -120,8 +120,14 @@ def test_a_row_counter_is_remarked_on():
         ("t;s\n1;a\n", "t", ["s"], "Column 's' holds 'a'"),
         ("t;s\n1;2\n;3\n", "t", None, "'t' is empty at row position 1"),
         ("t;s\n1;2\n2;2\nunknown;3\n", "t", None, "Column 't' holds 'unknown'"),
+        ("t;s\n2024-01-01 10:00Z;1\n2024-01-01 11:00;2\n", "t", None, "has no time zone"),
         ("t;s\n01/02/2024;1\n03/02/2024;2\n", "t", None, "either way round"),
-        ("t;s\n2024-01-01;1\n13/02/2024;2\n", "t", None, "not all in one known format"),
+        (
+            "t;s\n2024-01-01;1\n13/02/2024;2\n",
+            "t",
+            None,
+            "'13/02/2024' at row position 1, which is no date",
+        ),
     ],
 )
 def test_bad_tables(text, location, components, message):

@@ -104,7 +104,7 @@ class GraphRunner:
         return Task(None, join, covered.grid, None, *(self.call(cut, *pair) for pair in pairs))
 
     def _bands(self, calls: list[Call], results: list[Any]) -> Iterator[list[Call]]:
-        """The calls in runs, each of whose data is read only once an earlier run has finished.
+        """The calls in runs, each of whose data is read only once the earlier runs have finished.
 
         Left to itself, a scheduler may read most of the array before it uses any of it.
         """
@@ -123,7 +123,7 @@ class GraphRunner:
         runs = list(into_bands(reads, budget))
         for number, (box, run) in enumerate(runs):
             if number >= n_ahead:
-                finished = results[runs[number - n_ahead][1]]
+                finished = [self._gate, *results[runs[number - n_ahead][1]]]
                 (self.start_pass if sprawls else self._hold_reads)(finished)
             if not sprawls:
                 yield calls[run]

@@ -48,28 +48,33 @@ def typed_locations(column: pd.Series, is_last: bool) -> pd.Series:
 
 
 def _read_dates(text: pd.Series) -> pd.Series:
-    zoned = bool(text.str.contains(_ZONE).all())
+    has_zone = text.str.contains(_ZONE)
+    zoned = bool(has_zone.any())
+    if zoned and not has_zone.all():
+        raise _date_error(text, has_zone.idxmin(), "which has no time zone, unlike the rest")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # pandas remarks on the order that it guesses.
         guesses = [guess_datetime_format(text.iloc[0], dayfirst=first) for first in (False, True)]
     year_first = re.match(r"\d{4}", text.iloc[0])
     formats = ["ISO8601", guesses[0]] if year_first else guesses
-    readings = []
-    for layout in filter(None, formats):
-        try:
-            readings.append(pd.to_datetime(text, format=layout, utc=zoned))
-        except ValueError:
-            continue
-    if readings and readings[0].notna().all() and (readings[0] == readings[-1]).all():
+    attempts = [
+        pd.to_datetime(text, format=layout, utc=zoned, errors="coerce")
+        for layout in [*filter(None, formats)] or ["ISO8601"]
+    ]
+    readings = [times for times in attempts if times.notna().all()]
+    if readings and (readings[0] == readings[-1]).all():
         return readings[0]
-    problem = (
-        "whose day and month could be either way round"
-        if readings
-        else "not all in one known format"
-    )
-    raise ValueError(
-        f"Column {text.name!r} holds dates as text, such as {text.iloc[0]!r}, {problem}. "
-        "Convert it with pd.to_datetime(..., format=...)."
+    if readings:
+        row = (readings[0] != readings[-1]).idxmax()
+        raise _date_error(text, row, "whose day and month could be either way round")
+    row = max(attempts, key=pd.Series.count).isna().idxmax()
+    raise _date_error(text, row, "which is no date in a format that the column shares")
+
+
+def _date_error(text: pd.Series, row: int, problem: str) -> ValueError:
+    return ValueError(
+        f"Column {text.name!r} holds {text[row]!r} at row position {row}, {problem}. Mend it, or "
+        "convert the column with pd.to_datetime(..., format=...)."
     )
 
 
