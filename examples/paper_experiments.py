@@ -171,6 +171,9 @@ def draw(tables, folder):
         fixed = "D = 5" if varied == "N" else "N = 30"
         draw_rates(ax, rows, "size", f"{noise}, {fixed}", varied, "false positive rate")
         ax.axhline(LEVEL, color="black", linewidth=0.7, linestyle=":")
+        ax.set_ylim(0.02, 1)
+        ax.set_yscale("log")
+        ax.set_yticks(ticks := [0.02, 0.05, 0.1, 0.2, 0.5, 1], map(str, ticks))
     for ax, (noise, rows) in zip(
         figure("power", 2, 7), tables["power"].groupby("noise", sort=False), strict=True
     ):

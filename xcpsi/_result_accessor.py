@@ -96,7 +96,7 @@ class ResultAccessor(DataAccessor):
 
     def plot(
         self,
-        data: xr.DataArray | xr.Dataset,
+        da: xr.DataArray | xr.Dataset,
         *,
         kind: Literal["auto", "traces", "heatmap"] = "auto",
         group: Any = None,
@@ -109,7 +109,7 @@ class ResultAccessor(DataAccessor):
 
         Parameters
         ----------
-        data : DataArray or Dataset
+        da : DataArray or Dataset
             What was analysed.
         kind : {"auto", "traces", "heatmap"}, default "auto"
             Stacked traces mark each selected pair with a ring for the naive verdict and a dot for
@@ -141,7 +141,7 @@ class ResultAccessor(DataAccessor):
         """
         from xcpsi._plots.overview import plot_overview
 
-        return plot_overview(self._data, data, kind, group, components, x, alpha, ax)
+        return plot_overview(self._data, da, kind, group, components, x, alpha, ax)
 
     def plot_effects(
         self,
@@ -174,7 +174,7 @@ class ResultAccessor(DataAccessor):
 
     def plot_test(
         self,
-        data: xr.DataArray | xr.Dataset,
+        da: xr.DataArray | xr.Dataset,
         changepoint: int,
         component: Any = None,
         *,
@@ -184,7 +184,7 @@ class ResultAccessor(DataAccessor):
 
         Parameters
         ----------
-        data : DataArray or Dataset
+        da : DataArray or Dataset
             What was analysed.
         changepoint : int
             The position along ``changepoint``, as in the table.
@@ -206,11 +206,11 @@ class ResultAccessor(DataAccessor):
         """
         from xcpsi._plots.truncation import plot_truncation
 
-        return plot_truncation(self._data, data, changepoint, component, ax)
+        return plot_truncation(self._data, da, changepoint, component, ax)
 
     def plot_noise(
         self,
-        data: xr.DataArray | xr.Dataset,
+        da: xr.DataArray | xr.Dataset,
         *,
         components: Any = None,
         ax: Sequence[Axes] | None = None,
@@ -222,7 +222,7 @@ class ResultAccessor(DataAccessor):
 
         Parameters
         ----------
-        data : DataArray or Dataset
+        da : DataArray or Dataset
             What was analysed.
         components : label, list of labels or mapping, optional
             As for `plot`. Up to 8 are drawn one by one, and more as their median.
@@ -239,4 +239,4 @@ class ResultAccessor(DataAccessor):
         """
         from xcpsi._plots.noise_check import plot_noise_check
 
-        return plot_noise_check(self._data, data, components, ax)
+        return plot_noise_check(self._data, da, components, ax)

@@ -12,6 +12,8 @@ from xcpsi._checks import proportion
 from xcpsi._labelled.groups import label_key
 from xcpsi._labelled.schema import Recorded, recorded_layout
 from xcpsi._plots.pairs import (
+    by_preference,
+    check_grouped,
     choose_series,
     pair_table,
     series_labels,
@@ -35,6 +37,7 @@ def plot_forest(
     result: xr.Dataset, group: Any, components: Any, alpha: float, ax: Axes | None
 ) -> LineCollection:
     proportion("alpha", alpha, 0.05)
+    check_grouped(result, group)
     pairs, names = _chosen_pairs(result, group, components)
     ax = axes_or_new(ax, 8, min(1.8 + 0.2 * len(pairs), 10))
     effect, low, high = (pairs[name].to_numpy(float) for name in ("effect", "ci_low", "ci_high"))
@@ -101,8 +104,6 @@ def _chosen_pairs(
     pairs = pair_table(result, labels)
     pairs = pairs[pairs["_series"].isin(choose_series(labels, components))]
     if group is not None:
-        if "by" not in result.attrs:
-            raise ValueError(f"group={group!r} needs a result made with `by`. Leave it out.")
         by = recorded.name(result.attrs["by"])
         wanted = [label_key(label) for label in np.ravel(np.array(group, dtype=object))]
         pairs = pairs[pairs[by].map(label_key).isin(wanted)]
@@ -116,14 +117,9 @@ def _chosen_pairs(
 
 def place_names(result: xr.Dataset, recorded: Recorded, pairs: pd.DataFrame) -> list[str]:
     """Where each change lies, in the user's coordinates."""
-    own = recorded.name(recorded.dim)
-    along = [
-        name for name in pairs if f"{name}_before" in pairs and pairs[name].dtype.kind in "iufmM"
-    ]
-    is_count = (
-        own in along and pairs[own].dtype.kind in "iu" and ("by" in result.attrs or own == "index")
-    )
-    name = min(along, key=lambda name: (name == own) == is_count, default="location")
+    dtypes = {name: pairs[name].dtype for name in pairs if f"{name}_before" in pairs}
+    names = by_preference(dtypes, recorded.name(recorded.dim), "by" in result.attrs)
+    name = next((name for name in names if dtypes[name].kind in "iufmM"), "location")
     if pairs[name].dtype.kind in "iuf":
         places = [f"{value:,.12g}" for value in pairs[name]]
     else:

@@ -12,6 +12,7 @@ from xcpsi._labelled.replay import layout_for_result
 from xcpsi._labelled.schema import recorded_layout
 from xcpsi._plots.heatmap import draw_heatmap
 from xcpsi._plots.pairs import (
+    check_grouped,
     choose_series,
     data_labels,
     look_up,
@@ -39,11 +40,10 @@ def plot_overview(
 ) -> Any:
     check_choice("kind", kind, ("auto", "traces", "heatmap"))
     proportion("alpha", alpha, 0.05)
+    check_grouped(result, group)
     layout, by = layout_for_result(data, recorded_layout(result)), result.attrs.get("by")
     groups = groups_of(layout, by)
     if group is not None:
-        if by is None:
-            raise ValueError(f"group={group!r} needs a result made with `by`. Leave it out.")
         groups = [groups[place] for place in look_up("group", group, [g.key for g in groups])]
     labels, track = data_labels(layout), make_track(layout, groups, by, x)
     series = choose_series(labels, components)

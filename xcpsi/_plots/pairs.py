@@ -87,6 +87,20 @@ def pair_table(result: xr.Dataset, labels: Labels) -> pd.DataFrame:
     return rows.assign(_series=series, _verdict=verdict, _change=positions[CHANGE])
 
 
+def check_grouped(result: xr.Dataset, group: Any) -> None:
+    if group is not None and "by" not in result.attrs:
+        raise ValueError(f"group={group!r} needs a result made with `by`. Leave it out.")
+
+
+def by_preference(dtypes: Mapping[str, Any], dim: str, grouped: bool) -> list[str]:
+    """Coordinates in the order in which they say where a change lies.
+
+    The dimension's own comes first, unless it only numbers the rows of a table.
+    """
+    is_count = dim in dtypes and dtypes[dim].kind in "iu" and (grouped or dim == "index")
+    return sorted(dtypes, key=lambda name: (name == dim) == is_count)
+
+
 def data_labels(layout: Layout) -> Labels:
     return series_labels(layout.data, (*layout.problem_dims, *layout.component_dims))
 

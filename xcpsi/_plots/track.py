@@ -11,6 +11,7 @@ from xcpsi._core.types import Floats, Ints
 from xcpsi._labelled.groups import Group
 from xcpsi._labelled.labels import storable
 from xcpsi._labelled.layout import Layout
+from xcpsi._plots.pairs import by_preference
 from xcpsi._plots.style import AS_TYPED, NEUTRAL
 from xcpsi._warn import listing
 
@@ -58,13 +59,10 @@ def make_track(layout: Layout, groups: list[Group], by: str | None, x: str | Non
 def _choose_coordinate(
     layout: Layout, groups: list[Group], by: str | None, x: str | None
 ) -> Coordinate:
-    """By default the first that rises in each group: the dimension's own, unless it counts."""
+    """By default the first that rises within each group."""
     coords, dim = layout.data.coords.variables, layout.dim
-    names = [str(name) for name, coord in coords.items() if coord.dims == (dim,) and name != by]
-    is_count = (
-        dim in names and coords[dim].dtype.kind in "iu" and (by is not None or dim == "index")
-    )
-    names.sort(key=lambda name: (name == dim) == is_count)
+    along = {str(name): c.dtype for name, c in coords.items() if c.dims == (dim,) and name != by}
+    names = by_preference(along, dim, by is not None)
     for name in names if x is None else [name for name in names if name == x]:
         coordinate = _as_numbers(name, storable(coords[name]))
         if coordinate is not None:
