@@ -9,9 +9,7 @@ import numpy as np
 from xcpsi._core.types import Bools, Floats
 from xcpsi._noise.automatic.scales import Scale
 
-# The height, in standard deviations, of the largest among a few thousand window statistics.
-_SELECTION_HEIGHT = 3.6
-_LARGEST_ALLOWANCE = 0.5
+_LARGEST_ALLOWANCE = 0.4  # More would cost over ten points of power at short windows.
 
 
 def tail_allowance(
@@ -29,4 +27,6 @@ def tail_allowance(
                 scale.size / scales[-1].size * np.minimum(variance / variances[:, -1], 1) ** 2
             )
             kurtosis = np.maximum(kurtosis, (measured - error) * dilution)
-    return np.minimum(kurtosis * (_SELECTION_HEIGHT**2 - 3) / 6, _LARGEST_ALLOWANCE)
+    # The largest of n normal values has a square of about 2 log n.
+    squared_height = 2 * np.log(max(kept[-1].sum(), 5))
+    return np.minimum(kurtosis * (squared_height - 3) / 6, _LARGEST_ALLOWANCE)
