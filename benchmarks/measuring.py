@@ -1,6 +1,7 @@
 """How the benchmarks take time and memory."""
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -56,9 +57,24 @@ def cold_start():
     code = "import xcpsi; xcpsi.simulate(missing=0.1)['signal'].cpsi.infer('probe', window=10)"
     times = []
     with tempfile.TemporaryDirectory() as cache_folder:
-        for _ in range(2):
+        for _ in range(4):
             start = time.perf_counter()
             environment = os.environ | {"NUMBA_CACHE_DIR": cache_folder}
             subprocess.run([sys.executable, "-c", code], env=environment, check=True)
             times.append(time.perf_counter() - start)
-    return times
+    return times[0], np.median(times[1:])
+
+
+def interruption():
+    """The wall time from Ctrl-C, in the middle of the tests, until the process has ended."""
+    code = (
+        "import xcpsi;"
+        "data = xcpsi.simulate(300, 2000, n_chromosomes=20, correlation=0.5)['signal'];"
+        "data.cpsi.infer('probe', window=20, n_changepoints=1000, progress=True)"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, text=True) as run:
+        next(line for line in run.stderr if "testing" in line)
+        start = time.perf_counter()
+        run.send_signal(signal.SIGINT)
+        run.communicate()
+        return time.perf_counter() - start

@@ -16,7 +16,7 @@ import dask
 import numpy as np
 import ruptures
 import xarray as xr
-from measuring import cold_start, peak_bytes, side_by_side, testing_stage
+from measuring import cold_start, interruption, peak_bytes, side_by_side, testing_stage
 from scipy.linalg import toeplitz
 from skchange.detectors import MovingWindow
 
@@ -147,6 +147,8 @@ if REFERENCE.exists():
 
 row("first call, with compilation / 20 seconds, wall time", 1)(lambda: (cold_start()[0], 20.0))
 row("a later process / 3 seconds, wall time", 1)(lambda: (cold_start()[1], 3.0))
+
+row("Ctrl-C to exit / 2 seconds, wall time", 1)(lambda: (interruption(), 2.0))
 
 
 def main(words):
