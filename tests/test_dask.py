@@ -105,7 +105,7 @@ def test_a_large_array_is_never_in_memory_whole(chunks, given, monkeypatch):
     signal = xcpsi.simulate(40, 20_000, n_changepoints=5)["signal"].drop_vars(
         ["chromosome", "position"]
     )
-    monkeypatch.setattr("xcpsi._engine.job._TILE_VALUES", 20_000)
+    monkeypatch.setattr("xcpsi._engine.job._TILE_VALUES", 5000)
     monkeypatch.setattr("xcpsi._engine.noise_sample._SAMPLE_VALUES", 20_000)
     monkeypatch.setattr("xcpsi._engine.graph_runner._BAND_BYTES", signal.nbytes // 16)
     store = Store(signal.values)

@@ -14,7 +14,7 @@ from xcpsi._core.scores import best_components, rank
 from xcpsi._core.stretches import Excerpt
 from xcpsi._core.types import Bools, Floats
 
-_BATCH_VALUES = 1 << 17
+_BATCH_VALUES = 1 << 18
 
 
 class Estimates(NamedTuple):

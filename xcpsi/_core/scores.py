@@ -11,8 +11,8 @@ from xcpsi._core.statistics.base import Statistic
 from xcpsi._core.stretches import Excerpt
 from xcpsi._core.types import Bools, Floats, Ints
 
-# Arrays of this many values stay in the processor's cache from one step to the next.
-_STRIP_VALUES = 1 << 16
+# Few enough values to stay in the processor's cache, and enough that little time holds the GIL.
+_STRIP_VALUES = 1 << 18
 
 
 class Ranking(NamedTuple):

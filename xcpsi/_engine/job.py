@@ -90,8 +90,16 @@ class Unit:
 
     @cached_property
     def tiles(self) -> list[range]:
+        return self._columns_by(_TILE_VALUES)
+
+    @cached_property
+    def test_tiles(self) -> list[range]:
+        """Wider tiles, as tests use little of one and gain from being batched."""
+        return self._columns_by(8 * _TILE_VALUES)
+
+    def _columns_by(self, n_values: int) -> list[range]:
         n_columns = self.footprint.n_columns
-        width = max(_TILE_VALUES // self.n_components, 16 * self.detector.window)
+        width = max(n_values // self.n_components, 16 * self.detector.window)
         return [range(left, min(left + width, n_columns)) for left in range(0, n_columns, width)]
 
     def read(self, points: range) -> Read:

@@ -64,7 +64,7 @@ def decide_all(work: list[Unit], shared: list[Any], runner: Runner) -> list[Any]
     calls: list[tuple[Any, ...]] = [
         (unit.read(unit.window_points(tile)),) for unit in work for tile in unit.tiles
     ]
-    ranges = iter(runner.map("checking", steps.value_range, calls, seconds / 10))
+    ranges = iter(runner.map("checking", steps.value_range, calls, seconds / 3))
     screenings = [
         runner.call(steps.screen, reference, *islice(ranges, len(unit.tiles)))
         for unit, reference in zip(work, shared, strict=True)
@@ -87,7 +87,7 @@ def decide_all(work: list[Unit], shared: list[Any], runner: Runner) -> list[Any]
 
 def _expected_changes(unit: Unit, decision: steps.Decision | None) -> Iterator[tuple[range, float]]:
     """The tiles that may hold changes, and about how many."""
-    for tile in unit.tiles:
+    for tile in unit.test_tiles:
         if decision is None:
             in_all = len(unit.problems) * (unit.detector.n_changepoints or 0)
             yield tile, in_all * len(tile) / unit.footprint.n_columns
