@@ -1,5 +1,6 @@
 """What the figures draw, read back from their artists."""
 
+import dask.array
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.dates import date2num
 
 import xcpsi
+from tests.test_dask import Store
 from tests.test_inputs import LABELS
 from xcpsi._plots.style import SIGNIFICANT
 
@@ -122,6 +124,16 @@ def test_the_noise_check_tells_a_right_model_from_a_wrong_one(stated_std):
     np.testing.assert_allclose(model.get_ydata(), (1 - 0.6 ** model.get_xdata()) / 0.4)
     np.testing.assert_allclose(data.get_ydata() * stated_std**2, model.get_ydata(), rtol=0.05)
     assert np.polyfit(*away.get_data(), 1)[0] * stated_std == pytest.approx(1, abs=0.1)
+
+
+def test_the_noise_check_of_one_component_reads_only_a_sample(monkeypatch):
+    monkeypatch.setattr("xcpsi._engine.noise_sample._SAMPLE_VALUES", 100_000)
+    signal = xcpsi.simulate(20, 50_000)["signal"]
+    detection = signal.cpsi.detect("probe", window=8, noise=xcpsi.Noise())
+    store = Store(signal.values)
+    stored = dask.array.from_array(store, (20, 100), name=False, meta=np.empty((0, 0)))
+    detection.cpsi.plot_noise(signal.copy(data=stored), components="P01")
+    assert 0 < store.n_read < signal.size / 4
 
 
 def test_labels_in_a_legend_are_shown_as_typed(result):

@@ -26,10 +26,11 @@ def check_noise(job: Job, values: Any, series: Ints, changes: Ints) -> NoiseChec
     sums, counts = np.zeros((2, len(series), len(lags)))
     away, everywhere = [np.empty(0)], [np.empty(0)]
     problems, components = np.divmod(series, job.shape[1])
-    for points in sample_points([s.points for s in job.sequences], len(series), window):
+    n_read = job.shape[0] * job.shape[1]  # Every series is read, however few are shown.
+    for points in sample_points([s.points for s in job.sequences], n_read, window):
         sequence = next(s for s in job.sequences if points[0] in s.points)
         piece = np.asarray(values[:, :, as_index(points)], dtype=float)
-        starts = np.zeros((job.shape[0] * job.shape[1], len(points)), bool)
+        starts = np.zeros((n_read, len(points)), bool)
         inside = changes[np.isin(changes[:, 1], points)]
         starts[inside[:, 0], np.searchsorted(points, inside[:, 1])] = True
         segments, shown = starts[series].cumsum(axis=1), piece[problems, components]
