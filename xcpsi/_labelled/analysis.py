@@ -50,7 +50,7 @@ def analyse(
         testing = Testing(testing.method, proportion("confidence", testing.confidence, 0.95))
         method = METHODS[testing.method]
     values, groups = layout.values(), groups_of(layout, settings.by)
-    sequences = sequences_of(settings, groups, layout.shape[0], bool(method and method.hold_out))
+    sequences = sequences_of(settings, groups, layout.shape[0], method)
     warn_of_short(sequences)
     source = "estimated from the analysed data"
     if noise is None:

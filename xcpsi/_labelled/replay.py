@@ -41,8 +41,7 @@ def layout_for_result(data: xr.DataArray | xr.Dataset, recorded: Recorded) -> La
 def recorded_job(result: xr.Dataset, layout: Layout) -> Job:
     """The work that made the result."""
     settings, method = from_attrs(result.attrs), METHODS.get(result.attrs.get("method", ""))
-    groups, hold_out = groups_of(layout, settings.by), bool(method and method.hold_out)
-    sequences = sequences_of(settings, groups, layout.shape[0], hold_out)
+    sequences = sequences_of(settings, groups_of(layout, settings.by), layout.shape[0], method)
     covariance = covariance_for(recorded_noise(result), layout)
     return Job(layout.shape, sequences, covariance, method, result.attrs.get("confidence", 0.0))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from xcpsi._checks import check_choice, whole_number
 from xcpsi._core.detector import Detector
+from xcpsi._core.methods import Method
 from xcpsi._core.statistics import STATISTICS
 from xcpsi._core.types import Floats
 from xcpsi._engine.job import Sequence
@@ -31,7 +32,7 @@ _BY_GROUP = ("window", "n_changepoints", "penalty", "tolerance")
 
 
 def sequences_of(
-    settings: Settings, groups: list[Group], n_problems: int, hold_out: bool
+    settings: Settings, groups: list[Group], n_problems: int, method: Method | None
 ) -> list[Sequence]:
     if settings.window is None:
         raise TypeError(
@@ -60,7 +61,7 @@ def sequences_of(
             None
             if settings.n_changepoints is None
             else whole_number("n_changepoints", count, 0, where),
-            hold_out,
+            method is not None and method.hold_out,
         )
         _check_fit(detector, group, where)
         penalties = None if penalty is None else _penalties(penalty, detector, n_problems, where)

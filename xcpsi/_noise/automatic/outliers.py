@@ -27,7 +27,7 @@ def rounding_variance(steps: Floats) -> Floats:
 
 
 def without_outliers(values: Floats, floor: Floats) -> Floats:
-    """(n, D) with NaN for each value that is far from both of its neighbours, to the same side."""
+    """(n, D) with NaN for each value that is far from the median of the seven around it."""
     steps = np.diff(values, axis=0)
     spread = quantile_of_observed(np.abs(steps), 0.8) / ndtri(0.9) / np.sqrt(2)
     limit = _LIMIT * np.fmax(spread, np.sqrt(floor))
