@@ -12,7 +12,7 @@ from unittest import mock
 
 import numpy as np
 
-from xcpsi._engine import steps
+from xcpsi._engine.window import steps
 
 _SECONDS = 3.0
 

@@ -21,7 +21,7 @@ from scipy.linalg import toeplitz
 from skchange.detectors import MovingWindow
 
 import xcpsi
-from xcpsi._core.penalty import _cached_null_scores
+from xcpsi._core.window.penalty import _cached_null_scores
 
 REFERENCE = Path(__file__).parents[2] / "shared" / "reference" / "cases.json"
 ROWS = []

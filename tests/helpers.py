@@ -11,7 +11,7 @@ import xcpsi
 from tests.oracle import Oracle
 from xcpsi._core.covariance import Covariance
 from xcpsi._engine.runners import runner_for
-from xcpsi._engine.single_test import Pair, truncation
+from xcpsi._engine.window.single_test import Pair, truncation
 from xcpsi._labelled.layout import layout_of
 from xcpsi._labelled.replay import recorded_job
 from xcpsi._noise.axes import Axis

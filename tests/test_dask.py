@@ -26,7 +26,7 @@ def refuse_to_compute(*args, **kwargs):
 @pytest.fixture(params=["kept", "read again"])
 def memory(request, monkeypatch):
     """Small tiles, and a memory budget that the array either fits in or far exceeds."""
-    monkeypatch.setattr("xcpsi._engine.job._TILE_VALUES", 1)
+    monkeypatch.setattr("xcpsi._engine.window.units._TILE_VALUES", 1)
     if request.param == "read again":
         monkeypatch.setattr("xcpsi._engine.graph_runner._BAND_BYTES", 2000)
 
@@ -105,7 +105,7 @@ def test_a_large_array_is_never_in_memory_whole(chunks, given, monkeypatch):
     signal = xcpsi.simulate(40, 20_000, n_changepoints=5)["signal"].drop_vars(
         ["chromosome", "position"]
     )
-    monkeypatch.setattr("xcpsi._engine.job._TILE_VALUES", 5000)
+    monkeypatch.setattr("xcpsi._engine.window.units._TILE_VALUES", 5000)
     monkeypatch.setattr("xcpsi._engine.noise_sample._SAMPLE_VALUES", 20_000)
     monkeypatch.setattr("xcpsi._engine.graph_runner._BAND_BYTES", signal.nbytes // 16)
     store = Store(signal.values)

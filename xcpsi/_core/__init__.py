@@ -1,5 +1,5 @@
 """The array core: detection and selective inference on NumPy arrays, without xarray or dask.
 
-Axis letters in the comments: P independent problems, D components, n points, M columns (the
-locations with a whole window on each side), C changes, T tests and L the window.
+Each detector has a package, and what they share lies beside them. Axis letters in the comments:
+P independent problems, D components, n points and T tests.
 """

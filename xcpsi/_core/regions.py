@@ -1,13 +1,9 @@
 """From lines to p-values: search each as far out as its p-value and its interval can feel."""
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from xcpsi._core.changes import Changes
-from xcpsi._core.detector import Detector
-from xcpsi._core.lines import Lines, Regions, Tests
-from xcpsi._core.methods import FindRegions
 from xcpsi._core.truncated_normal import Summary, summarise
 from xcpsi._core.types import Bools, Floats, Ints
 
@@ -15,33 +11,18 @@ from xcpsi._core.types import Bools, Floats, Ints
 _FARTHEST = 1e6
 
 
-class Search(NamedTuple):
-    lines: Lines
-    detector: Detector
-    changes: Changes
-    find_regions: FindRegions
-
-    def regions(self, which: Ints, spans: Floats) -> Floats:
-        """(len(which), pieces, 2): these tests' regions within their spans, padded with zeros."""
-        tests = Tests(*(field[which] for field in self.lines.tests))
-        lines = self.lines._replace(slopes=self.lines.slopes[which], tests=tests)
-        context = np.require(self.changes.context, requirements=["C", "W"])
-        penalties, capacity = np.array(self.changes.penalties), 16
-        while True:
-            out = Regions(np.zeros((len(spans), capacity, 2)), np.zeros(len(spans), np.int64))
-            self.find_regions(lines, self.detector, context, penalties, spans, out)
-            if (longest := out.sizes.max()) < capacity:
-                return out.edges[:, :longest] * (np.arange(longest) < out.sizes[:, None])[..., None]
-            capacity *= 8
+# Takes the indices of some tests and a span (low, high) of offsets from the observation for each.
+# Returns (tests, pieces, 2): their regions within the spans, padded with empty pieces.
+RegionsWithin = Callable[[Ints, Floats], Floats]
 
 
-def summarise_lines(search: Search, observed: Floats, confidence: float) -> Summary:
+def summarise_lines(regions: RegionsWithin, observed: Floats, confidence: float) -> Summary:
     """`observed` is each effect in standard errors."""
     size = np.abs(observed)
     near, far = np.full_like(size, 10.0), size + np.sqrt(size**2 + 64)
     reach = np.where(observed[:, None] > 0, np.stack([far, near], 1), np.stack([near, far], 1))
     signs = np.array([-1.0, 1.0])
-    edges = search.regions(np.arange(len(size)), reach * signs)
+    edges = regions(np.arange(len(size)), reach * signs)
     tied = _settle_ties(edges)
     summary = summarise(edges, -observed, tied, confidence)
     while True:
@@ -53,7 +34,7 @@ def summarise_lines(search: Search, observed: Floats, confidence: float) -> Summ
         wider = np.minimum(needed[tests, ends] + 1, 16 * reach[tests, ends])
         spans = np.sort(np.stack([reach[tests, ends], wider], 1) * signs[ends, None], axis=1)
         reach[tests, ends] = wider
-        found = search.regions(tests, spans)
+        found = regions(tests, spans)
         added = np.zeros((len(size), 2, *found.shape[1:]))
         added[tests, ends] = found
         edges = np.concatenate([edges, added.reshape(len(size), -1, 2)], axis=1)

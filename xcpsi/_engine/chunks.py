@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xcpsi._core.types import Ints
-from xcpsi._engine.job import Points, Read, as_index, shifted
+from xcpsi._engine.reads import Points, Read, as_index, shifted
 
 
 class Cover(NamedTuple):

@@ -13,8 +13,8 @@ from dask.optimization import cull
 from dask.task_spec import DataNode, Task, TaskRef
 
 from xcpsi._engine.chunks import Cover, cover, cut, into_bands, join
-from xcpsi._engine.job import Read
 from xcpsi._engine.progress import Progress
+from xcpsi._engine.reads import Read
 from xcpsi._engine.rereading import copy_tasks
 from xcpsi._lazy import lives_on_cluster, n_threads
 

@@ -1,52 +1,12 @@
-"""A description of the work, and its division into blocks of problems and tiles of columns."""
+"""A description of the work, for either detector."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from xcpsi._core.changes import Footprint, footprint
 from xcpsi._core.covariance import Covariance
-from xcpsi._core.detector import Detector
-from xcpsi._core.methods import Method
-from xcpsi._core.types import Floats, Ints
-
-# The division depends on the shape alone, never on the chunks or the workers. That is what makes
-# results equal to the last bit however they are computed.
-_TILE_VALUES = 1 << 20
-
-Points = range | Ints  # ascending indices along the whole array
-
-
-def as_index(points: Points) -> slice | Ints:
-    return slice(points.start, points.stop) if isinstance(points, range) else points
-
-
-def shifted(points: Points, origin: int) -> Points:
-    if isinstance(points, range):
-        return range(points.start - origin, points.stop - origin)
-    return points - origin
-
-
-class Read(NamedTuple):
-    """All the components of some problems, at some points."""
-
-    problems: range
-    points: Points
-
-    def selector(self, origin: "Read | None" = None) -> tuple[Any, ...]:
-        """An index into the whole array, or into a contiguous read that contains this one."""
-        top, left = (0, 0) if origin is None else (origin.problems[0], origin.points[0])
-        return as_index(shifted(self.problems, top)), np.s_[:], as_index(shifted(self.points, left))
-
-    def box_with(self, other: "Read") -> "Read":
-        """The least contiguous read that contains both."""
-        spans = (
-            range(min(a[0], b[0]), max(a[-1], b[-1]) + 1) for a, b in zip(self, other, strict=True)
-        )
-        return Read(*spans)
+from xcpsi._core.types import Floats
+from xcpsi._core.window.detector import Detector
+from xcpsi._core.window.methods import Method
+from xcpsi._engine.reads import Points
 
 
 class Sequence(NamedTuple):
@@ -62,82 +22,3 @@ class Job(NamedTuple):
     covariance: Covariance
     method: Method | None  # None to detect only
     confidence: float
-
-
-@dataclass(frozen=True, eq=False)
-class Unit:
-    """One sequence of a block of problems: all that one run of the detector covers."""
-
-    sequence_index: int
-    problems: range
-    n_components: int
-    sequence: Sequence
-    covariance: Covariance
-    method: Method | None
-    confidence: float
-
-    @property
-    def detector(self) -> Detector:
-        return self.sequence.detector
-
-    @property
-    def n_points(self) -> int:
-        return len(self.sequence.points)
-
-    @cached_property
-    def footprint(self) -> Footprint:
-        return footprint(self.detector, self.covariance, self.method, self.n_points)
-
-    @cached_property
-    def tiles(self) -> list[range]:
-        return self._columns_by(_TILE_VALUES)
-
-    @cached_property
-    def test_tiles(self) -> list[range]:
-        """Wider tiles, as tests use little of one and gain from being batched."""
-        return self._columns_by(8 * _TILE_VALUES)
-
-    def _columns_by(self, n_values: int) -> list[range]:
-        n_columns = self.footprint.n_columns
-        width = max(n_values // self.n_components, 16 * self.detector.window)
-        return [range(left, min(left + width, n_columns)) for left in range(0, n_columns, width)]
-
-    def read(self, points: range) -> Read:
-        """These points, counted along the sequence."""
-        return Read(self.problems, self.sequence.points[points.start : points.stop])
-
-    def window_points(self, tile: range) -> range:
-        """The points in the windows of a tile's columns."""
-        return range(tile.start, tile.stop + 2 * self.detector.window - 1)
-
-    def test_points(self, tile: range) -> range:
-        """The points that the tests of a tile's changes can move."""
-        first, last = self.footprint.first(np.array([tile[0], tile[-1]]))
-        return self.window_points(range(first, last + self.footprint.n_moving))
-
-    @cached_property
-    def seconds_per_change(self) -> float:
-        """A rough cost, which only decides how work is shared out."""
-        if self.method is None:
-            return 1e-8 * self.detector.window * self.n_components
-        per_column = 3e-7 + self.n_components * (
-            6e-8 if self.covariance.couples_components else 3e-9
-        )
-        per_test = 2e-5 + self.footprint.n_moving * per_column
-        if not self.method.context_by_change:
-            per_test += 1e-8 * self.n_points * (self.detector.n_changepoints or 1)
-        return per_test * (1 + self.n_components / 4)
-
-
-def units(job: Job) -> Iterator[Unit]:
-    n_problems, n_components, _ = job.shape
-    for index, sequence in enumerate(job.sequences):
-        detector = sequence.detector
-        if detector.n_changepoints == 0 or not detector.n_columns(len(sequence.points)):
-            continue
-        covariance = job.covariance.for_points(as_index(sequence.points))
-        height = max(1, _TILE_VALUES // (n_components * len(sequence.points)))
-        for top in range(0, n_problems, height):
-            problems = range(top, min(top + height, n_problems))
-            model = covariance.for_problems(slice(top, problems.stop))
-            yield Unit(index, problems, n_components, sequence, model, job.method, job.confidence)

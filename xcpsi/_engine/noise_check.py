@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xcpsi._core.stretches import Excerpt
 from xcpsi._core.types import Floats, Ints
-from xcpsi._engine.job import Job, as_index
+from xcpsi._core.window.stretches import Excerpt
+from xcpsi._engine.job import Job
 from xcpsi._engine.noise_sample import sample_points
+from xcpsi._engine.reads import as_index
 
 
 class NoiseCheck(NamedTuple):

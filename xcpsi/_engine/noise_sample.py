@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from xcpsi._engine.job import Points, Read
+from xcpsi._engine.reads import Points, Read
 from xcpsi._engine.runners import Runner
-from xcpsi._engine.steps import value_range
+from xcpsi._engine.window.steps import value_range
 from xcpsi._noise.automatic.fit import Fit, fit_noise
 from xcpsi._noise.pooled import lag_sums, means
 

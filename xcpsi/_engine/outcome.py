@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xcpsi._core.inference import Estimates
 from xcpsi._core.types import Floats
-from xcpsi._engine.job import Job, Unit
-from xcpsi._engine.steps import Decision, Findings
+from xcpsi._core.window.inference import Estimates
+from xcpsi._engine.job import Job
+from xcpsi._engine.window.steps import Decision, Findings
+from xcpsi._engine.window.units import Unit
 
 
 class Outcome(NamedTuple):
@@ -17,6 +18,12 @@ class Outcome(NamedTuple):
     arrays: dict[str, NDArray[Any]]
     # For each reason, the (sequence, problem, component) triples that were left out.
     left_out: dict[str, NDArray[np.int64]]
+
+
+class Run(NamedTuple):
+    outcome: Any  # an Outcome, or a dask Delayed of one
+    n_changes: int
+    penalties: dict[int, Floats]  # empty if the number of changes is given
 
 
 def count_changes(job: Job, units: list[Unit], decisions: list[Decision]) -> int:

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from xcpsi._engine.job import Read
 from xcpsi._engine.progress import Progress
+from xcpsi._engine.reads import Read
 
 # Below this much work, threads cost more than they gain.
 _WORTH_THREADS_SECONDS = 0.05

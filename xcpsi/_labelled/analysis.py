@@ -7,16 +7,14 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from xcpsi._checks import check_choice, proportion
-from xcpsi._core.methods import METHODS
-from xcpsi._engine import pipeline
-from xcpsi._engine.job import Job
+from xcpsi._core.window.methods import METHODS
+from xcpsi._engine import dispatch
 from xcpsi._engine.outcome import Outcome
 from xcpsi._engine.runners import runner_for
-from xcpsi._labelled.groups import groups_of
 from xcpsi._labelled.layout import Layout
-from xcpsi._labelled.noise import covariance_for, estimate_noise, warn_of_mismatch
+from xcpsi._labelled.preparation import prepare
 from xcpsi._labelled.result import build_result
-from xcpsi._labelled.settings import Settings, sequences_of, to_attrs, warn_of_short
+from xcpsi._labelled.settings import Settings, to_attrs
 from xcpsi._lazy import apply
 from xcpsi._noise.noise import Noise
 from xcpsi._warn import listing, warn
@@ -49,24 +47,15 @@ def analyse(
         check_choice("method", testing.method, METHODS)
         testing = Testing(testing.method, proportion("confidence", testing.confidence, 0.95))
         method = METHODS[testing.method]
-    values, groups = layout.values(), groups_of(layout, settings.by)
-    sequences = sequences_of(settings, groups, layout.shape[0], method)
-    warn_of_short(sequences)
-    source = "estimated from the analysed data"
-    if noise is None:
-        noise = estimate_noise(layout, groups, "auto", settings.window, progress)
-    elif isinstance(noise, Noise):
-        source = noise._model.source
-    covariance = covariance_for(noise, layout)
-    warn_of_mismatch(noise, covariance, sequences)
-
-    job = Job(layout.shape, sequences, covariance, method, testing.confidence if testing else 0.0)
-    run = pipeline.run(job, runner_for(values, progress))
+    confidence = testing.confidence if testing else 0.0
+    prepared = prepare(layout, settings, noise, method, confidence, progress)
+    groups, sequences = prepared.groups, prepared.job.sequences
+    run = dispatch.run(prepared.job, runner_for(prepared.values, progress))
     names = None if settings.by is None else [group.name for group in groups]
     outcome = apply(partial(_warn_of_left_out, layout.series_names(), names), run.outcome)
     attrs = to_attrs(settings, groups, sequences, run.penalties)
     attrs |= testing._asdict() if testing else {}
-    attrs |= {"noise_source": source, "noise": noise._text}
+    attrs |= prepared.attrs | {"noise": prepared.noise._text}
     outcome = outcome if verify is None else verify(outcome)
     return build_result(layout, settings.by, outcome, run.n_changes, attrs)
 

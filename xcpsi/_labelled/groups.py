@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from xcpsi._engine.job import Points
+from xcpsi._engine.reads import Points
 from xcpsi._labelled.labels import label_index
 from xcpsi._labelled.layout import Layout
 from xcpsi._warn import listing

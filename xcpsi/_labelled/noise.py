@@ -1,4 +1,4 @@
-"""Noise for a labelled array: a model matched to its series, or estimated from it."""
+"""The noise of a labelled array, estimated from it."""
 
 from dataclasses import replace
 from typing import Any
@@ -13,7 +13,7 @@ from xcpsi._engine.runners import runner_for
 from xcpsi._labelled.groups import Group, by_group
 from xcpsi._labelled.layout import Layout
 from xcpsi._noise.automatic.fit import Fit
-from xcpsi._noise.axes import axis_of, match
+from xcpsi._noise.axes import axis_of
 from xcpsi._noise.noise import Noise
 from xcpsi._noise.pooled import pooled_parameters
 from xcpsi._noise.storage import Model
@@ -66,38 +66,6 @@ def _side_by_side(fits: list[Fit]) -> Covariance:
     assert whole.autocorrelation is not None
     table = whole.autocorrelation[used, : whole.reach + 1]
     return Covariance(variance[:, used], whole.loadings[:, used], autocorrelation=table)
-
-
-def covariance_for(noise: Noise, layout: Layout) -> Covariance:
-    """The model of each of the array's problems."""
-    if not isinstance(noise, Noise):
-        raise TypeError(
-            f"noise={noise!r:.60} is not an xcpsi.Noise. Use xcpsi.Noise(std=...), or leave it out "
-            "to have it estimated."
-        )
-    model, axes = noise._model.covariance, noise._model.axes
-    if model.sigma is not None and len(model.sigma) != layout.shape[2]:
-        raise ValueError(
-            f"The sigma of `noise` is {len(model.sigma)} x {len(model.sigma)}, but the data has "
-            f"{layout.shape[2]} points along {layout.dim!r}. Give it for the whole array."
-        )
-    index = match(axes, layout.data, layout.problem_dims, layout.component_dims)
-    coupled = [axis.name for axis in axes if axis.coupled]
-    if (
-        model.couples_components
-        and None not in coupled
-        and set(layout.component_dims) - set(coupled)
-    ):
-        raise ValueError(
-            f"`noise` knows the correlation along {tuple(coupled)} only, but the components lie "
-            f"along {layout.component_dims}. Estimate it with the same component_dim."
-        )
-    return replace(
-        model,
-        variance=np.ascontiguousarray(np.moveaxis(model.variance[0][..., index], -2, 0)),
-        loadings=np.ascontiguousarray(np.moveaxis(model.loadings[0][..., index], -2, 0)),
-        rho=None if model.rho is None else model.rho[0][index],
-    )
 
 
 def warn_of_mismatch(noise: Noise, covariance: Covariance, sequences: list[Sequence]) -> None:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcpsi._core.methods import METHODS
+from xcpsi._core.window.methods import METHODS
 from xcpsi._engine.job import Job
 from xcpsi._engine.outcome import Outcome
 from xcpsi._labelled.analysis import Testing, analyse
 from xcpsi._labelled.groups import by_group, groups_of
 from xcpsi._labelled.layout import ComponentDim, Layout, layout_of
-from xcpsi._labelled.noise import covariance_for
+from xcpsi._labelled.matching import covariance_for
 from xcpsi._labelled.schema import CHANGE, Recorded, recorded_layout
 from xcpsi._labelled.settings import Settings, from_attrs, sequences_of
 from xcpsi._lazy import apply, is_lazy

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcpsi._checks import check_choice, whole_number
-from xcpsi._core.detector import Detector
-from xcpsi._core.methods import Method
-from xcpsi._core.statistics import STATISTICS
 from xcpsi._core.types import Floats
+from xcpsi._core.window.detector import Detector
+from xcpsi._core.window.methods import Method
+from xcpsi._core.window.statistics import STATISTICS
 from xcpsi._engine.job import Sequence
 from xcpsi._labelled.groups import Group, by_group
 from xcpsi._warn import listing, warn

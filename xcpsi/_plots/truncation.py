@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from xcpsi._checks import whole_number
 from xcpsi._core.types import Floats
 from xcpsi._engine.runners import runner_for
-from xcpsi._engine.single_test import Pair, truncation
+from xcpsi._engine.window.single_test import Pair, truncation
 from xcpsi._labelled.replay import layout_for_result, recorded_job
 from xcpsi._labelled.schema import recorded_layout
 from xcpsi._plots.forest import place_names

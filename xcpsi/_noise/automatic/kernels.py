@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from xcpsi._core.types import Floats
-from xcpsi._core.window_variance import complete_variance
+from xcpsi._core.window.variance import complete_variance
 
 WHITE, ALTERNATING = 0, 1
 # A finite range keeps each test local. Slower waves act on a window much as these do.

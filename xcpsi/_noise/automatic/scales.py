@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpsi._core.types import Bools, Floats, Ints
-from xcpsi._core.window import apply_filter, filter_taps, running_counts
+from xcpsi._core.window.filter import apply_filter, filter_taps, running_counts
 
 
 class Scale(NamedTuple):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from xcpsi._core.statistics.base import Statistic
+from xcpsi._core.window.statistics.base import Statistic
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core import simd
 from xcpsi._core.jit import inlined, subroutine
-from xcpsi._core.minimal import simd
-from xcpsi._core.minimal.simd import LANES
-from xcpsi._core.minimal.sorting_network import comparators, sort_lanes
 from xcpsi._core.quadratic import Quadratic, magnitude_polynomial, plus
+from xcpsi._core.simd import LANES
 from xcpsi._core.types import Floats, Ints
+from xcpsi._core.window.minimal.sorting_network import comparators, sort_lanes
 
 
 class Line(NamedTuple):

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core import simd
 from xcpsi._core.jit import inlined, subroutine
-from xcpsi._core.minimal import simd
-from xcpsi._core.minimal.columns import Line, Others, move_others, polynomial, scores
-from xcpsi._core.minimal.simd import LANES
 from xcpsi._core.quadratic import Quadratic, plus
-from xcpsi._core.selection import TIE
+from xcpsi._core.simd import LANES
 from xcpsi._core.types import Floats, Ints
+from xcpsi._core.window.minimal.columns import Line, Others, move_others, polynomial, scores
+from xcpsi._core.window.selection import TIE
 
 # A record of a point holds, for the solutions without the pair (row 0) and with it (row 1), the
 # best objective and the three coefficients of the polynomial of the solution that attains it.

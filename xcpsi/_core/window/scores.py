@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpsi._core.jit import kernel
-from xcpsi._core.statistics.base import Statistic
-from xcpsi._core.stretches import Excerpt
 from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._core.window.statistics.base import Statistic
+from xcpsi._core.window.stretches import Excerpt
 
 # Few enough values to stay in the processor's cache, and enough that little time holds the GIL.
 _STRIP_VALUES = 1 << 18

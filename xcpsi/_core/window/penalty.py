@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 
 from xcpsi._core.covariance import Covariance
-from xcpsi._core.detector import Detector
-from xcpsi._core.null_scores import NullScores
-from xcpsi._core.statistics.base import Statistic
 from xcpsi._core.types import Bools, Floats
-from xcpsi._core.window import filter_taps
+from xcpsi._core.window.detector import Detector
+from xcpsi._core.window.filter import filter_taps
+from xcpsi._core.window.null_scores import NullScores
+from xcpsi._core.window.statistics.base import Statistic
 
 FALSE_ALARM_RATE = 0.05
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from xcpsi._core.changes import Changes, Footprint
-from xcpsi._core.lines import Lines, Tests, contrasts, slopes
-from xcpsi._core.methods import Method
-from xcpsi._core.regions import Search, summarise_lines
-from xcpsi._core.scores import best_components, rank
-from xcpsi._core.stretches import Excerpt
+from xcpsi._core.regions import summarise_lines
 from xcpsi._core.types import Bools, Floats
+from xcpsi._core.window.changes import Changes, Footprint
+from xcpsi._core.window.line_search import Search
+from xcpsi._core.window.lines import Lines, Tests, contrasts, slopes
+from xcpsi._core.window.methods import Method
+from xcpsi._core.window.scores import best_components, rank
+from xcpsi._core.window.stretches import Excerpt
 
 _BATCH_VALUES = 1 << 18
 
@@ -53,7 +54,7 @@ def estimate_pairs(
         if batch.search is None:
             log_p, offsets = log_p_naive, ndtri((1 + confidence) / 2) * np.array([[-1.0, 1.0]])
         else:
-            log_p, offsets, _ = summarise_lines(batch.search, observed, confidence)
+            log_p, offsets, _ = summarise_lines(batch.search.regions, observed, confidence)
         low, high = batch.effect + offsets.T * batch.std_error
         parts.append((batch.effect, batch.std_error, log_p, low, high, log_p_naive))
     return Estimates(*np.concatenate(parts, axis=1))

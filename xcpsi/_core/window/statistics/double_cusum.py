@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xcpsi._core.statistics.base import Statistic, Weights
 from xcpsi._core.types import Floats
+from xcpsi._core.window.statistics.base import Statistic, Weights
 
 
 def _weights(sizes: Floats, n_candidates: int) -> Weights:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcpsi._core.scores import best_sets
-from xcpsi._core.statistics.base import Statistic
 from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._core.window.scores import best_sets
+from xcpsi._core.window.statistics.base import Statistic
 
 _CHAIN_LENGTH = 5  # Each level keeps the top fifth, and grows each survivor into a chain of five.
 _N_PATHS = 160

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from xcpsi._core.jit import subroutine
-from xcpsi._core.minimal.simd import LANES, larger, load, smaller, store
+from xcpsi._core.simd import LANES, larger, load, smaller, store
 from xcpsi._core.types import Floats, Ints
 
 

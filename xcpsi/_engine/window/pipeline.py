@@ -3,23 +3,17 @@
 import math
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
-from xcpsi._core.types import Floats
-from xcpsi._engine import steps
-from xcpsi._engine.job import Job, Unit, units
-from xcpsi._engine.limits import check_job
-from xcpsi._engine.outcome import count_changes, gather, used_penalties
+from xcpsi._engine.job import Job
+from xcpsi._engine.outcome import Run, count_changes, gather, used_penalties
 from xcpsi._engine.runners import Runner
+from xcpsi._engine.window import steps
+from xcpsi._engine.window.limits import check_job
+from xcpsi._engine.window.units import Unit, units
 
 _TASK_SECONDS = 0.1
 _SCORING_SECONDS_PER_VALUE = 1e-8
-
-
-class Run(NamedTuple):
-    outcome: Any  # an Outcome, or a dask Delayed of one
-    n_changes: int
-    penalties: dict[int, Floats]  # empty if the number of changes is given
 
 
 def run(job: Job, runner: Runner) -> Run:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core import simd
 from xcpsi._core.jit import inlined, subroutine
-from xcpsi._core.minimal import simd
-from xcpsi._core.minimal.optima import C0, C1, C2, VALUE, WINS_TIES
 from xcpsi._core.types import Floats, Ints
+from xcpsi._core.window.minimal.optima import C0, C1, C2, VALUE, WINS_TIES
 
 ROUNDING = 2e-14
 LEFT, APEX, BOTTOM = range(3)

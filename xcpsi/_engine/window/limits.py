@@ -1,8 +1,9 @@
 """Refusal, before any data is read, of a job that could not fit in memory."""
 
 from xcpsi._core.limits import require_room
-from xcpsi._core.selection import n_contending_blocks
-from xcpsi._engine.job import Job, Unit
+from xcpsi._core.window.selection import n_contending_blocks
+from xcpsi._engine.job import Job
+from xcpsi._engine.window.units import Unit
 
 
 def check_job(job: Job, work: list[Unit]) -> None:

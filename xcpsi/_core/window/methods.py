@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcpsi._core import overconditioned
-from xcpsi._core.detector import Detector
-from xcpsi._core.lines import Lines, Regions
-from xcpsi._core.minimal import search
-from xcpsi._core.minimal.surroundings import surroundings
-from xcpsi._core.selection import Contenders
 from xcpsi._core.types import Floats, Ints
+from xcpsi._core.window import overconditioned
+from xcpsi._core.window.detector import Detector
+from xcpsi._core.window.lines import Lines, Regions
+from xcpsi._core.window.minimal import search
+from xcpsi._core.window.minimal.surroundings import surroundings
+from xcpsi._core.window.selection import Contenders
 
 
 class Selection(NamedTuple):

@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xcpsi._core.changes import Changes, find_changes
-from xcpsi._core.inference import Estimates, estimate_pairs, selected_components
-from xcpsi._core.penalty import default_penalties
-from xcpsi._core.scores import column_scores
-from xcpsi._core.selection import largest_count
-from xcpsi._core.stretches import Excerpt
 from xcpsi._core.types import Bools, Floats, Ints
-from xcpsi._core.window_variance import complete_variance
-from xcpsi._engine.job import Unit, as_index
+from xcpsi._core.window.changes import Changes, find_changes
+from xcpsi._core.window.inference import Estimates, estimate_pairs, selected_components
+from xcpsi._core.window.penalty import default_penalties
+from xcpsi._core.window.scores import column_scores
+from xcpsi._core.window.selection import largest_count
+from xcpsi._core.window.stretches import Excerpt
+from xcpsi._core.window.variance import complete_variance
+from xcpsi._engine.reads import as_index
+from xcpsi._engine.window.units import Unit
 
 # Beyond this score, in noise units, rounding error in the total would show in other p-values.
 _LARGEST_SCORE = 1e11

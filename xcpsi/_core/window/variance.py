@@ -6,7 +6,7 @@ import numpy as np
 
 from xcpsi._core.jit import kernel
 from xcpsi._core.types import Floats, Ints
-from xcpsi._core.window import filter_taps
+from xcpsi._core.window.filter import filter_taps
 
 
 def complete_variance(autocovariance: Floats, window: int, tolerance: int) -> Floats:

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xcpsi._core.inference import prepare_tests, selected_components
 from xcpsi._core.types import Floats
-from xcpsi._engine.job import Job, Unit, units
-from xcpsi._engine.pipeline import decide_all
+from xcpsi._core.window.inference import prepare_tests, selected_components
+from xcpsi._engine.job import Job
 from xcpsi._engine.runners import Runner
-from xcpsi._engine.steps import Decision, make_excerpt
+from xcpsi._engine.window.pipeline import decide_all
+from xcpsi._engine.window.steps import Decision, make_excerpt
+from xcpsi._engine.window.units import Unit, units
 
 
 class Pair(NamedTuple):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpsi._core.covariance import Covariance
-from xcpsi._core.detector import Detector
-from xcpsi._core.methods import Method, Selection, no_context
-from xcpsi._core.selection import contenders_by_count, contenders_by_penalty, select
 from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._core.window.detector import Detector
+from xcpsi._core.window.methods import Method, Selection, no_context
+from xcpsi._core.window.selection import contenders_by_count, contenders_by_penalty, select
 
 
 class Footprint(NamedTuple):

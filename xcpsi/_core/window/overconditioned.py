@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from xcpsi._core.detector import Detector
 from xcpsi._core.jit import kernel, subroutine
-from xcpsi._core.lines import Lines, Regions
 from xcpsi._core.quadratic import Quadratic, magnitude_polynomial, plus, roots
-from xcpsi._core.scores import negated_magnitudes
-from xcpsi._core.selection import TIE
 from xcpsi._core.types import Floats, Ints
+from xcpsi._core.window.detector import Detector
+from xcpsi._core.window.lines import Lines, Regions
+from xcpsi._core.window.scores import negated_magnitudes
+from xcpsi._core.window.selection import TIE
 
 
 def find_regions(

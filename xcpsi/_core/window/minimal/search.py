@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from xcpsi._core.detector import Detector
+from xcpsi._core import simd
 from xcpsi._core.jit import kernel, subroutine
-from xcpsi._core.lines import Lines, Regions
-from xcpsi._core.minimal import simd
-from xcpsi._core.minimal.certificates import (
+from xcpsi._core.quadratic import roots
+from xcpsi._core.types import Floats
+from xcpsi._core.window.detector import Detector
+from xcpsi._core.window.lines import Lines, Regions
+from xcpsi._core.window.minimal.certificates import (
     APEX,
     BOTTOM,
     LEFT,
@@ -17,7 +19,7 @@ from xcpsi._core.minimal.certificates import (
     drop_losers,
     find_floors,
 )
-from xcpsi._core.minimal.columns import (
+from xcpsi._core.window.minimal.columns import (
     Line,
     Others,
     allocate_others,
@@ -25,7 +27,7 @@ from xcpsi._core.minimal.columns import (
     observe_others,
     observe_stretch,
 )
-from xcpsi._core.minimal.optima import (
+from xcpsi._core.window.minimal.optima import (
     C0,
     C1,
     C2,
@@ -37,8 +39,6 @@ from xcpsi._core.minimal.optima import (
     evaluate,
     link,
 )
-from xcpsi._core.quadratic import roots
-from xcpsi._core.types import Floats
 
 _NARROWEST = 1e-13
 _DEEPEST = 256

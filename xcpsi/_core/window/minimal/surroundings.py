@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from xcpsi._core.jit import kernel
-from xcpsi._core.selection import Contenders, fill_table
 from xcpsi._core.types import Floats, Ints
+from xcpsi._core.window.selection import Contenders, fill_table
 
 
 def surroundings(

@@ -6,10 +6,10 @@ import numpy as np
 
 from xcpsi._core.covariance import Covariance
 from xcpsi._core.jit import kernel
-from xcpsi._core.scores import Ranking
-from xcpsi._core.stretches import Excerpt, Stretches
 from xcpsi._core.types import Floats, Ints
-from xcpsi._core.window import apply_filter
+from xcpsi._core.window.filter import apply_filter
+from xcpsi._core.window.scores import Ranking
+from xcpsi._core.window.stretches import Excerpt, Stretches
 
 
 class Tests(NamedTuple):

@@ -9,10 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from xcpsi._core.covariance import Covariance
-from xcpsi._core.detector import Detector
 from xcpsi._core.types import Bools, Floats, Ints
-from xcpsi._core.window import apply_filter, running_counts
-from xcpsi._core.window_variance import complete_variance, local_variance
+from xcpsi._core.window.detector import Detector
+from xcpsi._core.window.filter import apply_filter, running_counts
+from xcpsi._core.window.variance import complete_variance, local_variance
 
 
 class Stretches(NamedTuple):

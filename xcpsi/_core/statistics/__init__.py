@@ -1,7 +1,0 @@
-"""The statistics, by the names that users give."""
-
-from xcpsi._core.statistics.base import Statistic
-from xcpsi._core.statistics.double_cusum import DOUBLE_CUSUM
-from xcpsi._core.statistics.scan import SCAN
-
-STATISTICS: dict[str, Statistic] = {"scan": SCAN, "double_cusum": DOUBLE_CUSUM}
