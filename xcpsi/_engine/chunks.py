@@ -20,7 +20,8 @@ class Cover(NamedTuple):
 
 def cover(edges: list[Ints], read: Read) -> Cover:
     """`edges` holds the chunk boundaries along each axis."""
-    axes = list(map(_by_chunk, edges, (read.problems, range(edges[1][-1]), read.points)))
+    components = read.components or range(edges[1][-1])
+    axes = list(map(_by_chunk, edges, (read.problems, components, read.points)))
     extents = [
         sum(edge[i + 1] - edge[i] for i in axis) for edge, axis in zip(edges, axes, strict=True)
     ]
