@@ -1,94 +1,84 @@
-"""The findings of all tasks, gathered into padded arrays."""
+"""What either detector found, with one entry for each selected pair of a change and a component."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xcpsi._core.types import Floats
-from xcpsi._core.window.inference import Estimates
-from xcpsi._engine.job import Job
-from xcpsi._engine.window.steps import Decision, Findings
-from xcpsi._engine.window.units import Unit
+from xcpsi._core.types import Floats, Ints
+
+Pairs = Mapping[str, NDArray[Any]]  # arrays of one length, by the names below
+
+# Indices into the whole (problem, component, point) array. The stretches are half open.
+_INDICES = (
+    *("problem", "component", "location", "location_before"),
+    *("before_start", "before_stop", "after_start", "after_stop"),
+    *("location_low", "location_high"),  # only from the tests of the detector without a window
+)
+# The score is the change's, so it repeats for each of its pairs. The others come from the tests.
+_NUMBERS = ("score", "effect", "std_error", "log_p", "ci_low", "ci_high", "log_p_naive")
+
+
+class LeftOut(NamedTuple):
+    """The (P, D) masks of the components that were left out of one sequence of some problems."""
+
+    sequence: int
+    first_problem: int
+    constant: NDArray[np.bool_]
+    without_noise: NDArray[np.bool_]
 
 
 class Outcome(NamedTuple):
-    # "location", "location_before" and "score" are (P, C). "selected" and the fields of
-    # `Estimates` are (P, C, D).
-    arrays: dict[str, NDArray[Any]]
+    pairs: Pairs  # ordered by problem, location and component
     # For each reason, the (sequence, problem, component) triples that were left out.
-    left_out: dict[str, NDArray[np.int64]]
+    left_out: dict[str, Ints]
 
 
 class Run(NamedTuple):
     outcome: Any  # an Outcome, or a dask Delayed of one
-    n_changes: int
-    penalties: dict[int, Floats]  # empty if the number of changes is given
+    n_changes: int  # the most that a problem has: see `count_changes`
+    penalties: dict[int, Floats]  # (P) by the sequence's index; empty if the count is given
 
 
-def count_changes(job: Job, units: list[Unit], decisions: list[Decision]) -> int:
-    """The most changes that a problem has."""
-    counts = np.zeros(job.shape[0], np.int64)
-    for unit, decision in zip(units, decisions, strict=True):
-        np.add.at(counts, unit.problems.start + decision.changes.problems, 1)
-    return int(counts.max())
-
-
-def used_penalties(job: Job, units: list[Unit], decisions: list[Decision]) -> dict[int, Floats]:
-    """The penalties (P) of each sequence that was searched, by its index."""
-    penalties: dict[int, Floats] = {}
-    for unit, decision in zip(units, decisions, strict=True):
-        of_sequence = penalties.setdefault(unit.sequence_index, np.zeros(job.shape[0]))
-        of_sequence[unit.problems.start : unit.problems.stop] = decision.penalties
-    return penalties
-
-
-def gather(
-    shape: tuple[int, int, int], tested: bool, origins: list[tuple[int, int]], *parts: Any
-) -> Outcome:
-    """`parts` holds a decision for each (sequence, first problem) origin, then the findings."""
-    decisions, findings = parts[: len(origins)], parts[len(origins) :]
-    arrays: dict[str, NDArray[Any]] = {
-        "location": np.full(shape[:2], -1),
-        "location_before": np.full(shape[:2], -1),
-        "score": np.full(shape[:2], np.nan),
-        "selected": np.zeros(shape, bool),
+def gather(parts: Iterable[Pairs | None], left_out: Iterable[LeftOut]) -> Outcome:
+    """Join the pairs of all tasks, in any order. A task that found none may give None."""
+    found = [part for part in parts if part is not None and len(part["location"])]
+    if not found:
+        found = [dict.fromkeys((*_INDICES, *_NUMBERS), np.empty(0))]
+    pairs = {
+        name: np.concatenate([part[name] for part in found]).astype(
+            np.int64 if name in _INDICES else float, copy=False
+        )
+        for name in found[0]
     }
-    arrays |= {name: np.full(shape, np.nan) for name in Estimates._fields if tested}
-    _fill(arrays, [part for part in findings if part is not None])
-    return Outcome(arrays, _left_out(origins, decisions))
+    order = np.lexsort([pairs["component"], pairs["location"], pairs["problem"]])
+    return Outcome({name: values[order] for name, values in pairs.items()}, _triples([*left_out]))
 
 
-def _fill(arrays: dict[str, NDArray[Any]], findings: list[Findings]) -> None:
-    if not findings:
-        return
-    problems, locations, before, scores, selected = (
-        np.concatenate(field) for field in zip(*(part[:5] for part in findings), strict=True)
-    )
-    order = np.lexsort([locations, problems])
-    places = np.empty_like(order)
-    places[order] = np.arange(len(order)) - np.searchsorted(problems[order], problems[order])
-    arrays["location"][problems, places] = locations
-    arrays["location_before"][problems, places] = before
-    arrays["score"][problems, places] = scores
-    arrays["selected"][problems, places] = selected
-    estimates = [part.estimates for part in findings if part.estimates is not None]
-    if estimates:
-        changes, components = np.nonzero(selected)
-        for name, values in zip(Estimates._fields, np.concatenate(estimates, axis=1), strict=True):
-            arrays[name][problems[changes], places[changes], components] = values
-
-
-def _left_out(
-    origins: list[tuple[int, int]], decisions: tuple[Decision, ...]
-) -> dict[str, NDArray[np.int64]]:
-    left_out = {}
+def _triples(blocks: list[LeftOut]) -> dict[str, Ints]:
+    by_reason = {}
     for reason in ("constant", "without_noise"):
         triples = [np.empty((0, 3), np.int64)]
-        for (sequence, first), decision in zip(origins, decisions, strict=True):
-            problems, components = np.nonzero(getattr(decision.screening, reason))
-            triples.append(
-                np.stack([np.full_like(problems, sequence), first + problems, components], 1)
-            )
-        left_out[reason] = np.concatenate(triples)
-    return left_out
+        for block in blocks:
+            problems, components = np.nonzero(getattr(block, reason))
+            sequences = np.full_like(problems, block.sequence)
+            triples.append(np.stack([sequences, block.first_problem + problems, components], 1))
+        by_reason[reason] = np.concatenate(triples)
+    return by_reason
+
+
+def change_numbers(problems: Ints, locations: Ints) -> Ints:
+    """For each pair, the rank of its location among the distinct locations of its problem."""
+    order = np.lexsort([locations, problems])
+    problems, locations = problems[order], locations[order]
+    is_new = (np.diff(problems, prepend=-1) != 0) | (np.diff(locations, prepend=-1) != 0)
+    overall = np.cumsum(is_new)
+    numbers = np.empty(len(order), np.int64)
+    numbers[order] = overall - overall[np.searchsorted(problems, problems)]
+    return numbers
+
+
+def count_changes(problems: Ints, locations: Ints) -> int:
+    """The most distinct locations that a problem has, from those of all pairs in any order."""
+    return int(change_numbers(problems, locations).max(initial=-1)) + 1

@@ -52,7 +52,8 @@ def analyse(
     groups, sequences = prepared.groups, prepared.job.sequences
     run = dispatch.run(prepared.job, runner_for(prepared.values, progress))
     names = None if settings.by is None else [group.name for group in groups]
-    outcome = apply(partial(_warn_of_left_out, layout.series_names(), names), run.outcome)
+    warner = partial(_warn_of_left_out, layout.series_names(), layout.shape[1], names)
+    outcome = apply(warner, run.outcome)
     attrs = to_attrs(settings, groups, sequences, run.penalties)
     attrs |= testing._asdict() if testing else {}
     attrs |= prepared.attrs | {"noise": prepared.noise._text}
@@ -61,9 +62,11 @@ def analyse(
 
 
 def _warn_of_left_out(
-    series_name: Callable[[int], str], group_names: list[str] | None, outcome: Outcome
+    series_name: Callable[[int], str],
+    n_components: int,
+    group_names: list[str] | None,
+    outcome: Outcome,
 ) -> Outcome:
-    n_components = outcome.arrays["selected"].shape[2]
     for reason, triples in outcome.left_out.items():
         groups_of_series: dict[int, list[int]] = {}
         for group, problem, component in triples.tolist():

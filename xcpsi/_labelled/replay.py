@@ -117,12 +117,16 @@ def _claimed_arrays(detection: xr.Dataset, recorded: Recorded, layout: Layout) -
 
 
 def _verify(locations: Any, scores: Any, selected: Any, outcome: Outcome) -> Outcome:
-    found = outcome.arrays
-    if not np.array_equal(np.ravel(locations), found["location"].ravel()):
-        raise _refusal("its locations differ")
-    if not np.array_equal(np.ravel(selected), found["selected"].ravel()):
+    found = outcome.pairs
+    selected = np.reshape(selected, (*np.shape(locations), -1) if np.size(selected) else (0, 0))
+    *change, components = np.nonzero(selected)
+    if not np.array_equal(components, found["component"]):
         raise _refusal("its selected components differ")
-    if not np.allclose(np.ravel(scores), found["score"].ravel(), 1e-9, 1e-12, equal_nan=True):
+    if not len(components):
+        return outcome
+    if not np.array_equal(locations[tuple(change)], found["location"]):
+        raise _refusal("its locations differ")
+    if not np.allclose(scores[tuple(change)], found["score"], 1e-9, 1e-12):
         raise _refusal("its scores differ")
     return outcome
 

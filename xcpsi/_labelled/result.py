@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcpsi._engine.outcome import Outcome
+from xcpsi._engine.outcome import Outcome, change_numbers
 from xcpsi._labelled import schema
 from xcpsi._labelled.labels import storable, take
 from xcpsi._labelled.layout import Layout
@@ -32,12 +32,16 @@ def build_result(
     n_leading = len(layout.problem_dims) + 1
 
     def extract(source: Callable[..., Any], dtype: type, n_dims: int) -> xr.Variable:
-        data = apply(partial(_extract, source, shape[:n_dims]), outcome)
+        flat = (layout.shape[0], n_changes, layout.shape[1])[: 2 if n_dims == n_leading else 3]
+        data = apply(partial(_extract, source, dtype, flat, shape[:n_dims]), outcome)
         return xr.Variable(dims[:n_dims], as_array(data, shape[:n_dims], dtype))
 
     variables = {}
     units = layout.data.attrs.get("units")
-    for name, spec in (schema.DETECTION | (schema.INFERENCE if "method" in attrs else {})).items():
+    specs = schema.DETECTION | schema.STRETCHES
+    if "method" in attrs:
+        specs |= schema.INFERENCE | ({} if "window" in attrs else schema.LOCATION_INTERVAL)
+    for name, spec in specs.items():
         variables[name] = extract(
             spec.source, spec.dtype, len(dims) if spec.by_component else n_leading
         )
@@ -63,8 +67,22 @@ def build_result(
     return xr.Dataset(variables, coords, {"xcpsi_format": FORMAT, **recorded.to_attrs(), **attrs})
 
 
-def _extract(source: Callable[..., Any], shape: tuple[int, ...], outcome: Outcome) -> Any:
-    return source(outcome.arrays).reshape(shape)
+def _extract(
+    source: Callable[..., Any],
+    dtype: type,
+    flat: tuple[int, ...],
+    shape: tuple[int, ...],
+    outcome: Outcome,
+) -> Any:
+    pairs = outcome.pairs
+    grid = np.full(flat, {"i": -1, "f": np.nan, "b": False}[np.dtype(dtype).kind], dtype)
+    places = (
+        pairs["problem"],
+        change_numbers(pairs["problem"], pairs["location"]),
+        pairs["component"],
+    )
+    grid[places[: len(flat)]] = source(pairs)
+    return grid.reshape(shape)
 
 
 def _labels(layout: Layout) -> dict[str, xr.Variable]:

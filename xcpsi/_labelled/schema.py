@@ -16,7 +16,7 @@ CHANGE = "changepoint"
 
 class Variable(NamedTuple):
     long_name: str
-    source: Callable[[Mapping[str, Any]], Any]  # from the arrays of an engine Outcome
+    source: Callable[[Mapping[str, Any]], Any]  # from the pairs of an engine Outcome
     dtype: type = np.float64
     by_component: bool = True
     in_data_units: bool = False
@@ -30,13 +30,31 @@ def _log10_p(arrays: Mapping[str, Any]) -> Any:
     return arrays["log_p"] / np.log(10)
 
 
+def _selected(arrays: Mapping[str, Any]) -> Any:
+    return np.ones(len(arrays["location"]), bool)
+
+
+def _indices(**long_names: str) -> dict[str, Variable]:
+    return {name: Variable(text, itemgetter(name), np.int64) for name, text in long_names.items()}
+
+
 DETECTION = {
     "location": Variable(
         "index of the first point after the change", itemgetter("location"), np.int64, False
     ),
     "score": Variable("value of the detection statistic", itemgetter("score"), by_component=False),
-    "selected": Variable("whether the component changes", itemgetter("selected"), np.bool_),
+    "selected": Variable("whether the component changes", _selected, np.bool_),
 }
+STRETCHES = _indices(
+    before_start="index of the first point of the stretch before the change",
+    before_stop="index after the last point of the stretch before the change",
+    after_start="index of the first point of the stretch after the change",
+    after_stop="index after the last point of the stretch after the change",
+)
+LOCATION_INTERVAL = _indices(
+    location_low="least location in the confidence interval",
+    location_high="greatest location in the confidence interval",
+)
 INFERENCE = {
     "effect": Variable("mean after minus mean before", itemgetter("effect"), in_data_units=True),
     "std_error": Variable(
@@ -53,7 +71,7 @@ INFERENCE = {
     "p_naive": Variable("p-value that ignores the selection", partial(_probability, "log_p_naive")),
 }
 ADJUSTED = "p_adjusted"
-RESERVED = frozenset({CHANGE, ADJUSTED, *DETECTION, *INFERENCE})
+RESERVED = frozenset({CHANGE, ADJUSTED, *DETECTION, *STRETCHES, *INFERENCE, *LOCATION_INTERVAL})
 
 
 class Recorded(NamedTuple):

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
+from xcpsi._core.types import Floats
 from xcpsi._engine.job import Job
-from xcpsi._engine.outcome import Run, count_changes, gather, used_penalties
+from xcpsi._engine.outcome import LeftOut, Outcome, Run, gather
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.window import steps
 from xcpsi._engine.window.limits import check_job
@@ -26,8 +29,8 @@ def run(job: Job, runner: Runner) -> Run:
     n_changes, penalties = sum(count or 0 for count in counts), {}
     if None in counts:
         decisions = runner.fetch(decisions)
-        n_changes = count_changes(job, work, decisions)
-        penalties = used_penalties(job, work, decisions)
+        n_changes = _count_changes(job, work, decisions)
+        penalties = _used_penalties(job, work, decisions)
 
     runner.start_pass(decisions)
     calls, seconds, references = [], 0.0, []
@@ -44,9 +47,8 @@ def run(job: Job, runner: Runner) -> Run:
     stage = "naming components" if job.method is None else "testing"
     findings = runner.map(stage, steps.examine, calls, seconds)
 
-    shape = (job.shape[0], n_changes, job.shape[1])
     origins = [(unit.sequence_index, unit.problems.start) for unit in work]
-    outcome = runner.call(gather, shape, job.method is not None, origins, *references, *findings)
+    outcome = runner.call(_gather, origins, *references, *findings)
     return Run(runner.deliver(outcome), n_changes, penalties)
 
 
@@ -87,3 +89,31 @@ def _expected_changes(unit: Unit, decision: steps.Decision | None) -> Iterator[t
             yield tile, in_all * len(tile) / unit.footprint.n_columns
         elif n_changes := len(steps.changes_in(decision.changes, tile)):
             yield tile, n_changes
+
+
+def _count_changes(job: Job, work: list[Unit], decisions: list[steps.Decision]) -> int:
+    """The most changes that a problem has."""
+    counts = np.zeros(job.shape[0], np.int64)
+    for unit, decision in zip(work, decisions, strict=True):
+        np.add.at(counts, unit.problems.start + decision.changes.problems, 1)
+    return int(counts.max())
+
+
+def _used_penalties(
+    job: Job, work: list[Unit], decisions: list[steps.Decision]
+) -> dict[int, Floats]:
+    """The penalties (P) of each sequence that was searched, by its index."""
+    penalties: dict[int, Floats] = {}
+    for unit, decision in zip(work, decisions, strict=True):
+        of_sequence = penalties.setdefault(unit.sequence_index, np.zeros(job.shape[0]))
+        of_sequence[unit.problems.start : unit.problems.stop] = decision.penalties
+    return penalties
+
+
+def _gather(origins: list[tuple[int, int]], *parts: Any) -> Outcome:
+    """`parts` holds a decision for each (sequence, first problem) origin, then the pairs."""
+    left_out = (
+        LeftOut(*origin, decision.screening.constant, decision.screening.without_noise)
+        for origin, decision in zip(origins, parts, strict=False)
+    )
+    return gather(parts[len(origins) :], left_out)

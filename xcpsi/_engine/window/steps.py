@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._core.window.changes import Changes, find_changes
-from xcpsi._core.window.inference import Estimates, estimate_pairs, selected_components
+from xcpsi._core.window.inference import estimate_pairs, selected_components
 from xcpsi._core.window.penalty import default_penalties
 from xcpsi._core.window.scores import column_scores
 from xcpsi._core.window.selection import largest_count
 from xcpsi._core.window.stretches import Excerpt
 from xcpsi._core.window.variance import complete_variance
+from xcpsi._engine.outcome import Pairs
 from xcpsi._engine.reads import as_index
 from xcpsi._engine.window.units import Unit
 
@@ -32,17 +33,6 @@ class Decision(NamedTuple):
     changes: Changes
     penalties: Floats  # (P)
     screening: Screening
-
-
-class Findings(NamedTuple):
-    """Some changes, in the indices of the whole array."""
-
-    problems: Ints
-    locations: Ints
-    locations_before: Ints
-    scores: Floats
-    selected: Bools
-    estimates: Estimates | None
 
 
 def value_range(values: NDArray[Any]) -> Floats:
@@ -92,25 +82,42 @@ def changes_in(changes: Changes, tile: range) -> Ints:
 
 def examine(
     unit: Unit, decision: Decision, tile: range, share: slice, values: NDArray[Any]
-) -> Findings | None:
+) -> Pairs | None:
     """Name and test the components of a share of the tile's changes."""
     changes = decision.changes.subset(changes_in(decision.changes, tile)[share])
     if not len(changes.columns):
         return None
     excerpt = make_excerpt(unit, decision.screening, unit.test_points(tile).start, values)
     selected = selected_components(excerpt, changes)
-    estimates = None
+    of_pair, components = np.nonzero(selected)
+    pairs = {
+        "problem": unit.problems.start + changes.problems[of_pair],
+        "component": components,
+        "score": changes.scores[of_pair],
+        **_places(unit, changes.columns[of_pair] + unit.detector.window),
+    }
     if unit.method is not None:
         settings = (unit.method, unit.footprint, unit.confidence)
-        estimates = estimate_pairs(excerpt, changes, selected, *settings)
-    locations = changes.columns + unit.detector.window
-    points = unit.sequence.points
-    after, before = (
-        points.start + index if isinstance(points, range) else points[index]
-        for index in (locations, locations - 1)
-    )
-    problems = unit.problems.start + changes.problems
-    return Findings(problems, after, before, changes.scores, selected, estimates)
+        pairs |= estimate_pairs(excerpt, changes, selected, *settings)._asdict()
+    return pairs
+
+
+def _places(unit: Unit, locations: Ints) -> dict[str, Ints]:
+    """From locations along the sequence, the changes and their stretches in the whole array."""
+    points, window, tolerance = unit.sequence.points, unit.detector.window, unit.detector.tolerance
+
+    def at(offset: int) -> Ints:
+        index = locations + offset
+        return points.start + index if isinstance(points, range) else points[index]
+
+    return {
+        "location": at(0),
+        "location_before": at(-1),
+        "before_start": at(-window),
+        "before_stop": at(-tolerance - 1) + 1,
+        "after_start": at(tolerance),
+        "after_stop": at(window - 1) + 1,
+    }
 
 
 def _check_count(unit: Unit, scores: Floats, changes: Changes) -> None:
