@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from xcpsi._core.levels import Levels
 from xcpsi._core.types import Floats, Ints
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -15,8 +16,11 @@ class Covariance:
     """The covariance of the noise of P problems. P = 1 stands for any number of equal ones.
 
     Term ``c`` has the covariance ``diag(variance[p, c]) + loadings[p, c].T @ loadings[p, c]``
-    between components. Along the sequence, exactly one of the last three fields applies.
-    A NaN variance marks a component whose noise is unknown.
+    between components. Along the sequence, exactly one of `rho`, `autocorrelation` and `sigma`
+    applies. A NaN variance marks a component whose noise is unknown.
+
+    The covariance of two values is all that times the `levels` of both. The methods leave the
+    levels out unless they say otherwise.
     """
 
     variance: Floats  # (P, terms, D)
@@ -24,6 +28,8 @@ class Covariance:
     rho: Floats | None = None  # (P, D): AR(1), for one term without factors
     autocorrelation: Floats | None = None  # (terms, lags): stationary, zero beyond the table
     sigma: Floats | None = None  # (n, n): any covariance, for one term
+    levels: Levels | None = None  # not with `sigma`
+    tails: Floats | None = None  # (P, D, k): the parameters of each series' non-Gaussian tails
 
     @cached_property
     def marginal(self) -> Floats:
@@ -55,16 +61,29 @@ class Covariance:
     def for_problems(self, problems: slice) -> "Covariance":
         if len(self.variance) == 1:
             return self
-        rho = None if self.rho is None else self.rho[problems]
         return replace(
-            self, variance=self.variance[problems], loadings=self.loadings[problems], rho=rho
+            self,
+            variance=self.variance[problems],
+            loadings=self.loadings[problems],
+            rho=None if self.rho is None else self.rho[problems],
+            levels=None if self.levels is None else self.levels.for_problems(problems),
+            tails=None if self.tails is None else self.tails[problems],
         )
 
     def for_points(self, points: slice | Ints) -> "Covariance":
         """The model of the sequence made of these points."""
-        if self.sigma is None:
-            return self
-        return replace(self, sigma=self.sigma[points][:, points])
+        if self.levels is not None:
+            return replace(self, levels=self.levels.for_points(points))
+        if self.sigma is not None:
+            return replace(self, sigma=self.sigma[points][:, points])
+        return self
+
+    def levels_at(self, problems: Ints, components: Ints, start: int, stop: int) -> Floats | None:
+        """(..., stop - start): the levels of these series, whose indices broadcast together."""
+        if self.levels is None:
+            return None
+        profiles = self.levels.profile[self.own_index(problems), components]
+        return self.levels.read(profiles, start, stop - start)
 
     def lag_table(self, n_lags: int) -> tuple[Floats, Ints]:
         """The distinct autocorrelations (kinds, terms, lags), and each series' kind (P, D).
@@ -95,7 +114,9 @@ class Covariance:
         return self.sigma[points, np.maximum(points - np.arange(n_lags), 0)]
 
     def average_autocovariance(self, n_lags: int) -> Floats:
-        """(P, D, lags): each series' autocovariance, averaged along the sequence."""
+        """(P, D, lags): each series' autocovariance, averaged along the sequence and its levels."""
+        if self.levels is not None:
+            return self.autocovariance(n_lags) * self.levels.mean_square[..., None]
         along = self.local_factor(n_lags)
         factor = [along[min(lag, len(along) - 1) :, lag].mean() for lag in range(n_lags)]
         return self.autocovariance(n_lags) * factor

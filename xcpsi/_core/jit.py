@@ -1,7 +1,10 @@
 """The Numba options that all kernels share."""
 
 import hashlib
+import inspect
+import re
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -14,19 +17,34 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def _digest_of_kernel_sources() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    compiled = b"".join(text for text in sources if b"_core.jit import" in text or b"numba" in text)
-    return hashlib.sha256(compiled).hexdigest()[:8]
+_PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"^from xcpsi\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-_DIGEST = _digest_of_kernel_sources()
+@cache
+def _imported_files(path: Path) -> list[Path]:
+    """The package's modules that a file imports, or imports from."""
+    candidates = []
+    for module, names in _IMPORT.findall(path.read_bytes()):
+        stem = _PACKAGE.joinpath(*module.decode().split("."))
+        candidates += [stem, *(stem / name for name in re.findall(r"\w+", names.decode()))]
+    return [file for stem in candidates if (file := stem.with_suffix(".py")).is_file()]
+
+
+@cache
+def _digest(path: Path) -> str:
+    """Of all the code that a file's kernels can call, and all the constants that they can read."""
+    files = [path]
+    for file in files:
+        if b"_core.jit import" in file.read_bytes():
+            files += [new for new in dict.fromkeys(_imported_files(file)) if new not in files]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:8]
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk where possible."""
     # Numba's cache misses edits to a callee in another file, but it is keyed by this name.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)))}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.

@@ -34,8 +34,11 @@ def covariance_for(noise: Noise, layout: Layout) -> Covariance:
             f"`noise` knows the correlation along {tuple(coupled)} only, but the components lie "
             f"along {layout.component_dims}. Estimate it with the same component_dim."
         )
+    levels = model.levels and replace(model.levels, profile=model.levels.profile[0][index])
     return replace(
         model,
+        levels=levels,
+        tails=None if model.tails is None else model.tails[0][index],
         variance=np.ascontiguousarray(np.moveaxis(model.variance[0][..., index], -2, 0)),
         loadings=np.ascontiguousarray(np.moveaxis(model.loadings[0][..., index], -2, 0)),
         rho=None if model.rho is None else model.rho[0][index],

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcpsi._core.covariance import Covariance
+from xcpsi._core.levels import Levels
 from xcpsi._core.types import Floats
 from xcpsi._noise.axes import Axis
 
@@ -33,6 +34,8 @@ def check_format(version: Any, what: str) -> None:
 
 def dumps(model: Model) -> str:
     arrays = {field.name: getattr(model.covariance, field.name) for field in fields(Covariance)}
+    if (levels := arrays.pop("levels")) is not None:
+        arrays |= {f"levels.{f.name}": np.asarray(getattr(levels, f.name)) for f in fields(Levels)}
     return json.dumps(
         {
             "xcpsi_format": FORMAT,
@@ -50,6 +53,11 @@ def loads(text: str | bytes, what: str) -> Model:
         version = stored["xcpsi_format"]
         if version == FORMAT:
             arrays = {name: _unpack(packed) for name, packed in stored["arrays"].items()}
+            if "levels.values" in arrays:
+                profile, starts, values, n = (
+                    arrays.pop(f"levels.{f.name}") for f in fields(Levels)
+                )
+                arrays["levels"] = Levels(profile.astype(int), starts.astype(int), values, int(n))
             axes = tuple(
                 Axis(**axis | {"labels": axis["labels"] and tuple(axis["labels"])})
                 for axis in stored["axes"]
