@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcpsi._core.types import Floats
+from xcpsi._labelled.quantities import DataUnits, noise_factors, units_of, without_quantities
 from xcpsi._lazy import is_lazy
+from xcpsi._noise.units import Units
 from xcpsi._warn import listing
 
 ComponentDim = str | Iterable[str] | None
@@ -22,6 +25,7 @@ class Layout:
     dim: str
     component_dims: tuple[str, ...]
     problem_dims: tuple[str, ...]
+    units: DataUnits = DataUnits()  # noqa: RUF009 (a tuple, so safe to share)
 
     def sizes(self, dims: tuple[str, ...]) -> tuple[int, ...]:
         return tuple(self.data.sizes[dim] for dim in dims)
@@ -38,6 +42,12 @@ class Layout:
         values = _real_values(variable, "The data")
         order = variable.get_axis_num((*self.problem_dims, *self.component_dims, self.dim))
         return values.transpose(order).reshape(self.shape)
+
+    def noise_factors(self, noise_units: Units) -> Floats:
+        """(P, D): what turns a standard deviation in these units into those of each series."""
+        sizes = {dim: self.data.sizes[dim] for dim in (*self.problem_dims, *self.component_dims)}
+        factors = noise_factors(noise_units, self.units, self.data)
+        return factors.set_dims(sizes).values.reshape(self.shape[:2])
 
     def series_names(self) -> Callable[[int], str]:
         """A namer of the flattened series, for messages. It holds no reference to the data."""
@@ -62,15 +72,21 @@ def layout_of(data: xr.DataArray | xr.Dataset, dim: str, component_dim: Componen
             f"dim={dim!r:.60} is not a dimension of the data, which has {tuple(data.dims)}. "
             f"{hint or 'Name the one along which to look for changes'}."
         )
+    units = units_of(data, dim)
     if isinstance(data, xr.Dataset):
-        data = _stack_variables(data, dim)
+        data = _stack_variables(without_quantities(data), dim)
+    else:
+        data = without_quantities(data)
+    if isinstance(units.stated, dict):
+        data = data.assign_coords(effect_units=("component", list(units.stated.values())))
     if empty := [name for name, size in data.sizes.items() if not size]:
         raise ValueError(
             f"The data is empty: {empty[0]!r} has length 0. Check how it was selected."
         )
     others = tuple(str(name) for name in data.dims if name != dim)
     component_dims = _component_dims(component_dim, others)
-    return Layout(data, dim, component_dims, tuple(d for d in others if d not in component_dims))
+    problem_dims = tuple(name for name in others if name not in component_dims)
+    return Layout(data, dim, component_dims, problem_dims, units)
 
 
 def _component_dims(given: ComponentDim, others: tuple[str, ...]) -> tuple[str, ...]:
