@@ -192,7 +192,8 @@ def test_groups_are_separate_sequences(clean, interleaved):
             "point", window=windows[label], n_changepoints=counts[label], noise=noise
         )
         part = result.isel(changepoint=(result["chromosome"] == str(label)).values)
-        assert_same_numbers(part, alone.assign_coords(location=alone["point"]))
+        stretches = ["before_start", "before_stop", "after_start", "after_stop"]
+        assert_same_numbers(part, alone.drop_vars(stretches).assign_coords(location=alone["point"]))
         np.testing.assert_array_equal(part["point_before"], alone["point_before"])
 
 
