@@ -28,7 +28,7 @@ def memory(request, monkeypatch):
     """Small tiles, and a memory budget that the array either fits in or far exceeds."""
     monkeypatch.setattr("xcpsi._engine.window.units._TILE_VALUES", 1)
     if request.param == "read again":
-        monkeypatch.setattr("xcpsi._engine.graph_runner._BAND_BYTES", 2000)
+        monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", 2000)
 
 
 def test_nothing_is_computed_with_noise_and_count_given(tmp_path):
@@ -107,7 +107,7 @@ def test_a_large_array_is_never_in_memory_whole(chunks, given, monkeypatch):
     )
     monkeypatch.setattr("xcpsi._engine.window.units._TILE_VALUES", 5000)
     monkeypatch.setattr("xcpsi._engine.noise_sample._SAMPLE_VALUES", 20_000)
-    monkeypatch.setattr("xcpsi._engine.graph_runner._BAND_BYTES", signal.nbytes // 16)
+    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", signal.nbytes // 16)
     store = Store(signal.values)
     data = signal.copy(data=dask.array.from_array(store, chunks, name=False, meta=np.empty((0, 0))))
     settings = {"window": 10} | ({"n_changepoints": 5, "noise": xcpsi.Noise()} if given else {})

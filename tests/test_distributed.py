@@ -20,7 +20,7 @@ def n_finished(dask_scheduler, prefix):
 
 
 def test_cold_cache_and_a_lost_worker(tmp_path, monkeypatch):
-    monkeypatch.setattr("xcpsi._engine.graph_runner._BAND_BYTES", 30_000)
+    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", 30_000)
     signal = xcpsi.simulate(12, 150, n_chromosomes=24, rho=0.3, correlation=0.3, missing=0.05)[
         "signal"
     ]

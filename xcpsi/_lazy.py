@@ -3,9 +3,12 @@
 import contextlib
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+
+from xcpsi._warn import warn
 
 
 def is_lazy(array: Any) -> bool:
@@ -17,13 +20,12 @@ def lives_on_cluster(array: Any) -> bool:
     return distributed is not None and bool(distributed.futures_of(array))
 
 
-def n_threads() -> int:
-    """How many tasks run at a time: on the current cluster, or else on this machine."""
-    import dask.system
-
-    with contextlib.suppress(KeyError, ValueError):  # No cluster is in use.
-        return max(2, sum(sys.modules["distributed"].get_client().nthreads().values()))
-    return max(2, dask.config.get("num_workers", None) or dask.system.CPU_COUNT)
+def on_worker() -> bool:
+    """Whether a cluster is running the present task."""
+    with contextlib.suppress(KeyError, ValueError):
+        sys.modules["distributed"].get_worker()
+        return True
+    return False
 
 
 def load_labels(array: Any) -> Any:
@@ -43,12 +45,15 @@ def as_array(value: Any, shape: tuple[int, ...], dtype: Any) -> Any:
 
 
 def apply(function: Callable[..., Any], *args: Any) -> Any:
-    """Call the function now, or when dask has computed any arguments that are lazy."""
+    """Call the function now, or when dask has computed any arguments that are lazy.
+
+    dask takes calls of equal functions on equal arguments for one and the same.
+    """
     if not any(is_lazy(arg) for arg in args):
         return function(*args)
     import dask
 
-    return dask.delayed(function, pure=False)(*map(_as_delayed, args))
+    return dask.delayed(function, pure=True)(*map(_as_delayed, args))
 
 
 def _as_delayed(value: Any) -> Any:
@@ -56,3 +61,41 @@ def _as_delayed(value: Any) -> Any:
     if is_lazy(value) and hasattr(type(value), "rechunk"):
         return value.rechunk(-1).to_delayed(optimize_graph=False).item()
     return value
+
+
+def with_warnings(describe: Callable[[Any], list[str]], value: Any) -> Any:
+    """The value. Whoever computes it gets `describe(value)` as warnings, under any scheduler."""
+    # With two uses of the value, dask cannot fuse the notice into a task that keeps it to itself.
+    return apply(_after_notice, value, apply(partial(_notice, describe), value))
+
+
+class _Notice:
+    """Messages that become warnings when they are used, or on arrival in another process.
+
+    The process scheduler sends the result of every task to the caller's process.
+    """
+
+    def __init__(self, messages: list[str]):
+        self.messages = messages
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _warn_of, (self.messages,)
+
+
+def _notice(describe: Callable[[Any], list[str]], value: Any) -> _Notice | None:
+    if not on_worker():
+        return _Notice(describe(value))
+    for message in describe(value):
+        sys.modules["distributed"].warn(message, UserWarning)
+    return None
+
+
+def _after_notice(value: Any, notice: _Notice | None) -> Any:
+    if notice is not None:
+        _warn_of(notice.messages)
+    return value
+
+
+def _warn_of(messages: list[str]) -> None:
+    for message in messages:
+        warn(message)

@@ -1,6 +1,5 @@
 """Reading a box of a three-dimensional chunked array from the chunks that it touches."""
 
-from collections.abc import Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -10,23 +9,26 @@ from numpy.typing import NDArray
 from xcpsi._core.types import Ints
 from xcpsi._engine.reads import Points, Read, as_index, shifted
 
+Chunk = tuple[int, ...]  # its index along each axis
+Place = tuple[Any, ...]  # an index into a chunk
+
 
 class Cover(NamedTuple):
     grid: tuple[int, ...]  # the number of chunks touched along each axis
-    chunks: list[tuple[int, ...]]
-    places: list[tuple[Any, ...]]  # what is wanted of each
-    n_values: int  # in these chunks together
+    chunks: list[Chunk]
+    places: list[Place]  # what is wanted of each
+
+
+def edges_of(values: Any) -> list[Ints]:
+    """The chunk boundaries along each axis."""
+    return [np.cumsum((0, *sizes)) for sizes in values.chunks]
 
 
 def cover(edges: list[Ints], read: Read) -> Cover:
-    """`edges` holds the chunk boundaries along each axis."""
     components = read.components or range(edges[1][-1])
     axes = list(map(_by_chunk, edges, (read.problems, components, read.points)))
-    extents = [
-        sum(edge[i + 1] - edge[i] for i in axis) for edge, axis in zip(edges, axes, strict=True)
-    ]
     places = list(product(*(axis.values() for axis in axes)))
-    return Cover(tuple(map(len, axes)), list(product(*axes)), places, int(np.prod(extents)))
+    return Cover(tuple(map(len, axes)), list(product(*axes)), places)
 
 
 def _by_chunk(edges: Ints, points: Points) -> dict[int, slice | Ints]:
@@ -44,37 +46,20 @@ def _by_chunk(edges: Ints, points: Points) -> dict[int, slice | Ints]:
     return places
 
 
-def into_bands(reads: list[Read], budget: int) -> Iterator[tuple[Read, slice]]:
-    """Runs of reads, each with the box around it, of at most `budget` problems x points."""
-    first = 0
-    while first < len(reads):
-        box, stop = reads[first].box_with(reads[first]), first + 1
-        while stop < len(reads):
-            wider = box.box_with(reads[stop])
-            if wider != box and len(wider.problems) * len(wider.points) > budget:
-                break
-            box, stop = wider, stop + 1
-        yield box, slice(first, stop)
-        first = stop
+def read_from(grid: tuple[int, ...], places: list[Place], *chunks: Any) -> NDArray[Any]:
+    return join(grid, [chunk[place] for chunk, place in zip(chunks, places, strict=True)])
 
 
-def cut(place: tuple[Any, ...], chunk: Any) -> Any:
-    """A copy of a part of the chunk, which lets go of the rest."""
-    return chunk[place].copy()
-
-
-def join(grid: tuple[int, ...], places: list[tuple[Any, ...]] | None, *chunks: Any) -> NDArray[Any]:
-    pieces = iter(chunks if places is None else map(lambda c, p: c[p], chunks, places))
+def join(grid: tuple[int, ...], pieces: list[Any]) -> NDArray[Any]:
+    each = map(plain, pieces)
     nested = [
-        [[_plain(next(pieces)) for _ in range(grid[2])] for _ in range(grid[1])]
-        for _ in range(grid[0])
+        [[next(each) for _ in range(grid[2])] for _ in range(grid[1])] for _ in range(grid[0])
     ]
-    return nested[0][0][0] if len(chunks) == 1 else np.block(nested)
+    return nested[0][0][0] if len(pieces) == 1 else np.block(nested)
 
 
-def _plain(piece: Any) -> NDArray[Any]:
-    return (
-        np.ma.filled(piece.astype(float), np.nan)
-        if np.ma.isMaskedArray(piece)
-        else np.asarray(piece)
-    )
+def plain(piece: Any) -> NDArray[Any]:
+    """A NumPy array, with NaN for what is masked."""
+    if np.ma.isMaskedArray(piece):
+        return np.ma.filled(piece.astype(float), np.nan)
+    return np.asarray(piece)

@@ -1,147 +1,121 @@
-"""A runner that records the tasks in a dask graph."""
+"""A runner that records the tasks on a dask array, and has dask run them when they are needed."""
 
-import math
 import uuid
-from collections.abc import Callable, Iterator
-from operator import itemgetter
+from collections.abc import Callable
+from itertools import count
 from typing import Any
 
-import numpy as np
-from dask.delayed import Delayed
-from dask.highlevelgraph import HighLevelGraph
-from dask.optimization import cull
-from dask.task_spec import DataNode, Task, TaskRef
+from dask.base import tokenize
+from dask.task_spec import Task, TaskRef
 
-from xcpsi._engine.chunks import Cover, cover, cut, into_bands, join
+from xcpsi._engine.batches import Source, State, into_batches, is_large
+from xcpsi._engine.chunks import cover, edges_of, read_from
+from xcpsi._engine.plans import Graph, Plan, Reference, Step, is_annotated, plan_for
 from xcpsi._engine.progress import Progress
 from xcpsi._engine.reads import Read
-from xcpsi._engine.rereading import copy_tasks
-from xcpsi._lazy import lives_on_cluster, n_threads
-
-# The data that one worker is given at a time. An array of a few such bands is simply read once.
-_BAND_BYTES = 128 * 2**20
-_BANDS_KEPT = 3
-
-Call = tuple[Any, ...]
+from xcpsi._engine.schedulers import Scheduler, n_threads, users_scheduler
+from xcpsi._lazy import lives_on_cluster
 
 
 class GraphRunner:
     def __init__(self, values: Any, progress: Progress):
         self._values, self._progress = values, progress
-        self._token = uuid.uuid4().hex
-        self._source = dict(values.__dask_optimize__(values.dask, values.__dask_keys__()))
-        self._tasks = dict(self._source)
-        self._edges = [np.cumsum((0, *sizes)) for sizes in values.chunks]
-        self._band_values = _BAND_BYTES // values.dtype.itemsize
-        self._is_large = values.size > _BANDS_KEPT * self._band_values and not lives_on_cluster(
-            values
-        )
-        self.start_pass([])
+        self._numbers = count()
+        self._steps: dict[int, Step] = {}
+        self._known: dict[int, Any] = {}
+        self._checksums: dict[Any, int] = {}
+        self._has_computed = False
 
     def share(self, value: Any) -> Any:
-        key = self._new_key("shared")
-        self._tasks[key] = DataNode(key, value)
-        return TaskRef(key)
+        number = next(self._numbers)
+        self._known[number] = value
+        return Reference(number)
 
     def call(self, task: Callable[..., Any], *args: Any) -> Any:
-        inputs = (self._cut_out(arg) if isinstance(arg, Read) else arg for arg in args)
-        return self._add(task.__name__.strip("_"), task, *inputs)
+        return self._record(Step(getattr(task, "__name__", "call").strip("_"), task, args))
 
     def map(
-        self, stage: str, task: Callable[..., Any], calls: list[Call], seconds: float
+        self, stage: str, task: Callable[..., Any], calls: list[tuple[Any, ...]], seconds: float
     ) -> list[Any]:
-        results: list[Any] = []
-        for band in self._bands(calls, results):
-            for args in band:
-                place = (stage, len(results), len(calls))
-                inputs = [self._joined(arg) if isinstance(arg, Read) else arg for arg in args]
-                results.append(
-                    self._add(stage, Progress.run, self._progress, *place, task, *inputs)
-                )
-        return results
+        return [
+            self._record(Step(stage, self._progress.run, (stage, index, len(calls), task, *args)))
+            for index, args in enumerate(calls)
+        ]
 
     def start_pass(self, after: list[Any]) -> None:
-        self._hold_reads(after)
-        self._copy_name = f"xcpsi_read-{self._token}{len(self._tasks)}"
+        """The order of the reads says enough."""
 
     def fetch(self, results: list[Any]) -> list[Any]:
-        try:
-            return list(self.deliver(self.call(_collect, *results)).compute())
-        except BaseException:
-            self._progress.close()
-            raise
+        numbers = [self._number_of(result) for result in results]
+        plan = plan_for(numbers, self._steps, self._known)
+        if plan.steps:
+            run = self._run_in_batches if is_large(self._values) else self._run_at_once
+            try:
+                with users_scheduler() as scheduler:
+                    self._known |= run(plan, scheduler)
+            except BaseException:
+                self._progress.close()
+                raise
+            self._has_computed = True
+        return [self._known[number] for number in numbers]
 
     def deliver(self, result: Any) -> Any:
-        tasks, _ = cull(self._tasks, [result.key])
-        name = f"{result.key[0]}-{result.key[1]}"
-        return Delayed(result.key, HighLevelGraph.from_collections(name, tasks), layer=name)
+        # What is left goes with what has been computed. The result then neither holds on to the
+        # data nor depends on its staying the same.
+        if self._has_computed:
+            result = self.fetch([result])[0]
+        plan = plan_for([self._number_of(result)], self._steps, self._known)
+        if not plan.steps:
+            graph = Graph(self._values, tokenize(*plan.known.values()))
+            return graph.delayed(graph.add_value(*plan.known.values()))
+        # A cluster keeps persisted chunks only for tasks that name them, which a batch does not.
+        if is_large(self._values) and not lives_on_cluster(self._values):
+            return self._lazy_batches(plan)
+        graph = Graph(self._values, tokenize(self._values.name, plan))
+        return graph.delayed(*self._add_whole(graph, plan))
 
-    def _new_key(self, name: str) -> tuple[str, int]:
-        return f"xcpsi_{name.replace(' ', '_')}-{self._token}", len(self._tasks)
+    def _record(self, step: Step) -> Reference:
+        number = next(self._numbers)
+        self._steps[number] = step
+        return Reference(number)
 
-    def _add(self, name: str, task: Callable[..., Any], *args: Any) -> TaskRef:
-        key = self._new_key(name)
-        self._tasks[key] = Task(key, task, *args)
-        return TaskRef(key)
+    def _number_of(self, result: Any) -> int:
+        return (result if isinstance(result, Reference) else self.share(result)).number
 
-    def _hold_reads(self, after: list[Any]) -> None:
-        self._gate = self.call(_wait, *(item for item in after if isinstance(item, TaskRef)))
+    def _add_whole(self, graph: Graph, plan: Plan) -> list[TaskRef]:
+        edges = edges_of(self._values)
 
-    def _chunks(self, covered: Cover) -> list[TaskRef]:
-        keys = [(self._values.name, *chunk) for chunk in covered.chunks]
-        if not self._is_large:
-            return [TaskRef(key) for key in keys]
-        return copy_tasks(self._source, keys, self._copy_name, self._gate, self._tasks)
+        def values_at(read: Read) -> Task:
+            grid, chunks, places = cover(edges, read)
+            return Task(None, read_from, grid, places, *map(graph.chunk, chunks))
 
-    def _joined(self, read: Read) -> Task:
-        covered = cover(self._edges, read)
-        return Task(None, join, covered.grid, covered.places, *self._chunks(covered))
+        return graph.add_plan(plan, values_at)
 
-    def _cut_out(self, read: Read) -> Task:
-        """Like `_joined`, but each chunk can go as soon as its part has been copied."""
-        covered = cover(self._edges, read)
-        pairs = zip(covered.places, self._chunks(covered), strict=True)
-        return Task(None, join, covered.grid, None, *(self.call(cut, *pair) for pair in pairs))
+    def _run_at_once(self, plan: Plan, scheduler: Scheduler) -> dict[int, Any]:
+        if not self._has_computed:
+            fuse = not is_annotated(self._values)
+            self._values = self._values.persist(scheduler=scheduler, optimize_graph=fuse)
+        graph = Graph(self._values, uuid.uuid4().hex)
+        results = graph.delayed(graph.collect(self._add_whole(graph, plan)))
+        return dict(zip(plan.wanted, results.compute(scheduler=scheduler), strict=True))
 
-    def _bands(self, calls: list[Call], results: list[Any]) -> Iterator[list[Call]]:
-        """The calls in runs, each of whose data is read only once the earlier runs have finished.
+    def _run_in_batches(self, plan: Plan, scheduler: Scheduler) -> dict[int, Any]:
+        source, state = Source(self._values, plan.known), State({}, self._checksums)
+        for batch in into_batches(plan, self._values, n_threads()):
+            state = source.run(batch, state, scheduler)
+        self._checksums = state.checksums
+        return state.results
 
-        Left to itself, a scheduler may read most of the array before it uses any of it.
-        """
-        reads = [args[-1] for args in calls if isinstance(args[-1], Read)]
-        if not (self._is_large and reads):
-            yield calls
-            return
-        # Where each row is one long chunk, any read touches too much to keep. A band is then cut
-        # out of the chunks, which are read anew for the next.
-        most_touched = max(cover(self._edges, read).n_values for read in reads)
-        sprawls = most_touched > _BANDS_KEPT * max(
-            self._band_values, math.prod(self._values.chunksize)
-        )
-        n_ahead = 1 if sprawls else n_threads()
-        budget = self._band_values * (_BANDS_KEPT if sprawls else 1) // self._values.shape[1]
-        runs = list(into_bands(reads, budget))
-        for number, (box, run) in enumerate(runs):
-            if number >= n_ahead:
-                finished = [self._gate, *results[runs[number - n_ahead][1]]]
-                (self.start_pass if sprawls else self._hold_reads)(finished)
-            if not sprawls:
-                yield calls[run]
-                continue
-            band = self.call(_band, box)
-            yield [
-                (*args[:-1], Task(None, itemgetter(args[-1].selector(box)), band))
-                for args in calls[run]
-            ]
+    def _lazy_batches(self, plan: Plan) -> Any:
+        """A task for each batch, so that an interrupted or cancelled run ends with the batch."""
+        threads = n_threads()
+        graph = Graph(self._values, tokenize(self._values.name, plan, threads))
+        source = graph.add_value(Source(self._values, plan.known))
+        state = graph.add_value(State({}, {}))
+        for batch in into_batches(plan, self._values, threads):
+            state = graph.add("batch", Source.run_as_task, source, batch, state)
+        return graph.delayed(graph.add("result", _result_in, state, *plan.wanted))
 
 
-def _wait(*results: Any) -> None:
-    return None
-
-
-def _band(values: Any) -> Any:
-    return values
-
-
-def _collect(*results: Any) -> tuple[Any, ...]:
-    return results
+def _result_in(state: State, number: int) -> Any:
+    return state.results[number]

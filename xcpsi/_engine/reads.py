@@ -1,5 +1,6 @@
 """The parts of a (problem, component, point) array that tasks read."""
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,20 +27,16 @@ class Read(NamedTuple):
     points: Points
     components: range | None = None  # None for all
 
-    def selector(self, origin: "Read | None" = None) -> tuple[Any, ...]:
-        """An index into the whole array, or into a contiguous read that contains this one."""
-        top, left = (0, 0) if origin is None else (origin.problems[0], origin.points[0])
-        rows: slice | Ints = np.s_[:]
-        if self.components is not None:
-            first = origin.components[0] if origin and origin.components else 0
-            rows = as_index(shifted(self.components, first))
-        return as_index(shifted(self.problems, top)), rows, as_index(shifted(self.points, left))
+    def selector(self) -> tuple[Any, ...]:
+        """An index into the whole array."""
+        rows = np.s_[:] if self.components is None else as_index(self.components)
+        return as_index(self.problems), rows, as_index(self.points)
 
-    def box_with(self, other: "Read") -> "Read":
-        """The least contiguous read that contains both."""
-        rows = self.components and other.components and _span(self.components, other.components)
-        return Read(_span(self.problems, other.problems), _span(self.points, other.points), rows)
+    def size(self, n_components: int) -> int:
+        """The number of values, in an array with so many components."""
+        return len(self.problems) * len(self.components or range(n_components)) * len(self.points)
 
-
-def _span(a: Points, b: Points) -> range:
-    return range(min(a[0], b[0]), max(a[-1], b[-1]) + 1)
+    def identity(self) -> Hashable:
+        """Equal for reads of the same values."""
+        points = self.points if isinstance(self.points, range) else self.points.tobytes()
+        return self.problems, points, self.components

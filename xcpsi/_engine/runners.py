@@ -35,11 +35,14 @@ class Runner(Protocol):
         """The results themselves, now."""
 
     def deliver(self, result: Any) -> Any:
-        """The result in the form for the caller: itself, or a dask Delayed."""
+        """The result in the form for the caller: itself, or a dask Delayed.
+
+        A Delayed has work left to do only if nothing has been fetched.
+        """
 
 
 class MemoryRunner:
-    """Runs each stage at once on a NumPy array, in dask's threads if it is large enough."""
+    """Runs each stage at once on a NumPy array, in threads if it is large enough."""
 
     def __init__(self, values: NDArray[Any], progress: Progress):
         self._values, self._progress = values, progress
@@ -62,8 +65,11 @@ class MemoryRunner:
         try:
             if seconds < _WORTH_THREADS_SECONDS:
                 return [run() for run in tasks]
+            from xcpsi._engine.schedulers import local_scheduler
+
             graph = {(stage, index): (run,) for index, run in enumerate(tasks)}
-            return list(_local_scheduler()(graph, list(graph)))
+            with local_scheduler() as scheduler:  # Any other would have to copy the array.
+                return list(scheduler(graph, list(graph)))
         except BaseException:
             self._progress.close()
             raise
@@ -76,16 +82,6 @@ class MemoryRunner:
 
     def deliver(self, result: Any) -> Any:
         return result
-
-
-def _local_scheduler() -> Callable[..., Any]:
-    """Threads unless the user asked for none: other schedulers would have to copy the array."""
-    import dask.local
-    import dask.threaded
-
-    chosen = dask.config.get("scheduler", None)
-    serial = chosen in ("sync", "synchronous", "single-threaded", dask.local.get_sync)
-    return dask.local.get_sync if serial else dask.threaded.get
 
 
 def runner_for(values: Any, progress: bool | None) -> Runner:

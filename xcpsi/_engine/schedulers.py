@@ -1,0 +1,76 @@
+"""The dask scheduler for work that xcpsi itself sets going."""
+
+import contextlib
+import multiprocessing
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import dask
+import dask.local
+import dask.system
+import dask.threaded
+
+from xcpsi._lazy import on_worker
+
+Scheduler = Callable[..., Any]
+
+
+def n_threads() -> int:
+    """How many tasks run at a time: on the current cluster, or else on this machine."""
+    with contextlib.suppress(KeyError, ValueError):  # No cluster is in use.
+        return sum(sys.modules["distributed"].get_client().nthreads().values())
+    return _n_local_threads()
+
+
+def _n_local_threads() -> int:
+    return dask.config.get("num_workers", None) or dask.system.CPU_COUNT
+
+
+@contextlib.contextmanager
+def local_scheduler() -> Iterator[Scheduler]:
+    """Threads that end with the block, unless the user asked for none or has a pool.
+
+    dask's own pool lives on, and a process forked later waits for its threads for ever.
+    """
+    chosen = dask.config.get("scheduler", None)
+    if chosen in ("sync", "synchronous", "single-threaded", dask.local.get_sync):
+        yield dask.local.get_sync
+    elif isinstance(dask.config.get("pool", None), ThreadPoolExecutor):
+        yield dask.threaded.get
+    else:
+        pool = ThreadPoolExecutor(_n_local_threads(), "xcpsi")
+        try:
+            yield partial(dask.threaded.get, pool=pool)
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C returns at once.
+            raise
+        pool.shutdown()
+
+
+def users_scheduler() -> contextlib.AbstractContextManager[Scheduler]:
+    """The one that `compute` would use here."""
+    chosen = dask.base.get_scheduler()
+    if chosen in (None, dask.threaded.get):
+        return local_scheduler()
+    return contextlib.nullcontext(chosen)
+
+
+@contextlib.contextmanager
+def scheduler_within_task() -> Iterator[Scheduler]:
+    """For a task that starts tasks: one of the kind that is running it."""
+    if on_worker():
+        with sys.modules["distributed"].worker_client() as client:
+            yield client.get
+    elif threading.current_thread() is threading.main_thread() and not _is_child_process():
+        yield dask.local.get_sync
+    else:
+        with local_scheduler() as scheduler:
+            yield scheduler
+
+
+def _is_child_process() -> bool:
+    return multiprocessing.parent_process() is not None
