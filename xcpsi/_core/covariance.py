@@ -59,8 +59,18 @@ class Covariance:
         return problems if len(self.variance) > 1 else np.zeros_like(problems)
 
     def for_problems(self, problems: slice) -> "Covariance":
-        if len(self.variance) == 1:
-            return self
+        return self if len(self.variance) == 1 else self._take(problems)
+
+    def repeated(self, n_problems: int) -> "Covariance":
+        """With an entry for each problem, even if they are all equal."""
+        return self._take(self.own_index(np.arange(n_problems)))
+
+    def scaled(self, factors: Floats) -> "Covariance":
+        """The noise of each series times its factor (P or 1, D)."""
+        variance = self.variance * np.square(factors)[:, None]
+        return replace(self, variance=variance, loadings=self.loadings * factors[:, None, None])
+
+    def _take(self, problems: slice | Ints) -> "Covariance":
         return replace(
             self,
             variance=self.variance[problems],

@@ -70,7 +70,7 @@ class Levels:
         first_run = self._run_at(firsts)
         return self.values[first_run], self._run_at(firsts + length - 1) > first_run
 
-    def for_problems(self, problems: slice) -> "Levels":
+    def for_problems(self, problems: slice | Ints) -> "Levels":
         profile = self.profile[problems]
         used, renumbered = np.unique(profile, return_inverse=True)
         chosen = replace(self, profile=renumbered.reshape(profile.shape))

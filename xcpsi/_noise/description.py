@@ -10,6 +10,8 @@ _MOST_COMPARED = 300
 
 
 def marginal_std(covariance: Covariance) -> Floats:
+    if covariance.rho is not None and covariance.levels is None:  # It may have axes of its own.
+        return np.sqrt(covariance.variance[0, 0])
     return np.sqrt(covariance.average_autocovariance(1)[0, :, 0])
 
 
@@ -23,6 +25,8 @@ def lag_one_correlation(covariance: Covariance) -> Floats:
 def describe(model: Model) -> str:
     covariance = model.covariance
     std, rho = _spread(marginal_std(covariance)), _spread(lag_one_correlation(covariance))
+    if model.units is not None:
+        std += f" {model.units}" if isinstance(model.units, str) else ", each in its own unit"
     if not model.axes and covariance.rho is not None:
         return f"Noise(std={std}, rho={rho})"
     series = " x ".join(f"{axis.size} {axis.name or 'components'}" for axis in model.axes)
@@ -37,7 +41,21 @@ def describe(model: Model) -> str:
         f"  standard deviation:  {std}\n"
         f"  along the sequence:  {along}\n"
         f"  between components:  {_between(model)}"
-    )
+    ) + _departures(covariance)
+
+
+def _departures(covariance: Covariance) -> str:
+    """The lines on what sets the model apart from stationary Gaussian noise."""
+    lines = ""
+    if (levels := covariance.levels) is not None:
+        _, is_uneven = levels.first_values(levels.profile, 0, levels.n_points)
+        lines += (
+            f"\n  level:               uneven in {np.count_nonzero(is_uneven)} series, "
+            f"by factors of {levels.values.min():.3g} to {levels.values.max():.3g}"
+        )
+    if covariance.tails is not None:
+        lines += "\n  tails:               as measured, not Gaussian"
+    return lines
 
 
 def _between(model: Model) -> str:

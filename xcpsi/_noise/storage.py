@@ -1,6 +1,9 @@
-"""A noise model as JSON text, for its own file and for a result's attribute."""
+"""A noise model as JSON text, for its own file and for a result.
 
-import base64
+Format 2 adds to format 1 and changes nothing in it, so one reader serves both: labels of other
+types than text, the levels and their sequence, the tails, units, and axes of `rho`'s own.
+"""
+
 import json
 import zlib
 from dataclasses import fields
@@ -10,11 +13,12 @@ import numpy as np
 
 from xcpsi._core.covariance import Covariance
 from xcpsi._core.levels import Levels
-from xcpsi._core.types import Floats
 from xcpsi._noise.axes import Axis
+from xcpsi._noise.packing import pack_array, pack_labels, unpack_array, unpack_labels
+from xcpsi._noise.units import Units
 
-FORMAT = 1
-_LONGEST_READABLE = 64
+FORMAT = 2
+GIVEN = "given"  # the source of a model that was not estimated
 
 
 class Model(NamedTuple):
@@ -22,47 +26,55 @@ class Model(NamedTuple):
     axes: tuple[Axis, ...]
     source: str
     window: int | None  # the window that an automatic estimate was fitted for
+    sequence: Axis | None = None  # where the covariance's levels were estimated: see `sequence_of`
+    # The axes of a given `rho`, if the given `std` lacks some. One of the latter's may be the
+    # analysed dimension, and the product of all would then be as large as the data.
+    rho_axes: tuple[Axis, ...] | None = None
+    units: Units = None
 
 
 def check_format(version: Any, what: str) -> None:
-    if version != FORMAT:
+    is_whole = isinstance(version, int | np.integer)
+    if is_whole and version > FORMAT:
         raise ValueError(
-            f"{what} has xcpsi_format={version}, and this xcpsi reads format {FORMAT}. "
+            f"{what} has xcpsi_format={version}, and this xcpsi reads formats up to {FORMAT}. "
             "Upgrade xcpsi."
+        )
+    if not is_whole or version < 1:
+        raise ValueError(
+            f"{what} has xcpsi_format={version!r:.40}, which no xcpsi has written. Use the file "
+            "as it was saved."
         )
 
 
 def dumps(model: Model) -> str:
     arrays = {field.name: getattr(model.covariance, field.name) for field in fields(Covariance)}
-    if (levels := arrays.pop("levels")) is not None:
-        arrays |= {f"levels.{f.name}": np.asarray(getattr(levels, f.name)) for f in fields(Levels)}
-    return json.dumps(
-        {
-            "xcpsi_format": FORMAT,
-            "source": model.source,
-            "window": model.window,
-            "axes": [axis._asdict() for axis in model.axes],
-            "arrays": {name: _pack(array) for name, array in arrays.items() if array is not None},
-        }
-    )
+    levels = arrays.pop("levels")
+    stored = {
+        "xcpsi_format": FORMAT,
+        "source": model.source,
+        "window": model.window,
+        "axes": list(map(_pack_axis, model.axes)),
+        "arrays": {name: pack_array(array) for name, array in arrays.items() if array is not None},
+    }
+    if levels is not None:
+        parts = {field.name: np.asarray(getattr(levels, field.name)) for field in fields(Levels)}
+        stored["levels"] = {name: pack_array(part) for name, part in parts.items()}
+    if model.sequence is not None:
+        stored["sequence"] = _pack_axis(model.sequence)
+    if model.rho_axes is not None:
+        stored["rho_axes"] = list(map(_pack_axis, model.rho_axes))
+    if model.units is not None:
+        stored["units"] = model.units
+    return json.dumps(stored)
 
 
 def loads(text: str | bytes, what: str) -> Model:
     try:
         stored = json.loads(text)
         version = stored["xcpsi_format"]
-        if version == FORMAT:
-            arrays = {name: _unpack(packed) for name, packed in stored["arrays"].items()}
-            if "levels.values" in arrays:
-                profile, starts, values, n = (
-                    arrays.pop(f"levels.{f.name}") for f in fields(Levels)
-                )
-                arrays["levels"] = Levels(profile.astype(int), starts.astype(int), values, int(n))
-            axes = tuple(
-                Axis(**axis | {"labels": axis["labels"] and tuple(axis["labels"])})
-                for axis in stored["axes"]
-            )
-            model = Model(Covariance(**arrays), axes, stored["source"], stored["window"])
+        if version in range(1, FORMAT + 1):
+            model = _unpack_model(stored)
     except (ValueError, KeyError, TypeError, zlib.error) as error:
         raise ValueError(
             f"{what} is not a noise model as xcpsi writes it. Write one with Noise.save, or take "
@@ -72,15 +84,26 @@ def loads(text: str | bytes, what: str) -> Model:
     return model
 
 
-def _pack(array: Floats) -> dict[str, Any]:
-    if array.size <= _LONGEST_READABLE and np.isfinite(array).all():
-        return {"shape": array.shape, "values": array.ravel().tolist()}
-    packed = zlib.compress(array.astype("<f8").tobytes(), level=1)
-    return {"shape": array.shape, "zlib_base64": base64.b64encode(packed).decode()}
+def _unpack_model(stored: dict[str, Any]) -> Model:
+    arrays: dict[str, Any] = {name: unpack_array(part) for name, part in stored["arrays"].items()}
+    if "levels" in stored:
+        parts: dict[str, Any] = {name: unpack_array(p) for name, p in stored["levels"].items()}
+        arrays["levels"] = Levels(**parts | {"n_points": int(parts["n_points"])})
+    return Model(
+        Covariance(**arrays),
+        tuple(map(_unpack_axis, stored["axes"])),
+        stored["source"],
+        stored["window"],
+        _unpack_axis(stored["sequence"]) if "sequence" in stored else None,
+        tuple(map(_unpack_axis, stored["rho_axes"])) if "rho_axes" in stored else None,
+        stored.get("units"),
+    )
 
 
-def _unpack(packed: dict[str, Any]) -> Floats:
-    values = packed.get("values")
-    if values is None:
-        values = np.frombuffer(zlib.decompress(base64.b64decode(packed["zlib_base64"])), "<f8")
-    return np.array(values, dtype=float).reshape(packed["shape"])
+def _pack_axis(axis: Axis) -> dict[str, Any]:
+    return axis._asdict() | {"labels": None if axis.labels is None else pack_labels(axis.labels)}
+
+
+def _unpack_axis(packed: dict[str, Any]) -> Axis:
+    labels = packed["labels"]
+    return Axis(**packed | {"labels": None if labels is None else unpack_labels(labels)})

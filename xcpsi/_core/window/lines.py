@@ -59,10 +59,15 @@ def contrasts(excerpt: Excerpt, stretches: Stretches, tests: Tests) -> Contrasts
     centred = values - values[each, used.argmax(axis=1)[:, None]]
     effect = np.where(used, weights * centred, 0.0).sum(axis=1)
 
-    profiles = _along_sequence(excerpt.covariance, weights, tests, stretches.values.shape[1])
-    between = excerpt.covariance.between_components(tests.problems, tests.components)
+    covariance, n_points = excerpt.covariance, stretches.values.shape[1]
+    own = tests.components[:, None] if covariance.couples_components else 0
+    levels = _moving_levels(covariance, tests, n_points)
+    levelled = weights if levels is None else weights * levels[each, points, own]
+    profiles = _along_sequence(covariance, levelled, tests, n_points)
+    between = covariance.between_components(tests.problems, tests.components)
     direction = np.einsum("tcn,tcd->tnd", profiles, between, order="C")
-    own = tests.components[:, None] if direction.shape[2] > 1 else 0
+    if levels is not None:
+        direction *= levels
     std_error = np.sqrt((weights * direction[each, points, own]).sum(axis=1))
     direction /= std_error[:, None, None]
     return Contrasts(effect, std_error, direction)
@@ -86,6 +91,16 @@ def slopes(excerpt: Excerpt, stretches: Stretches, tests: Tests, direction: Floa
     window, tolerance = excerpt.detector.window, excerpt.detector.tolerance
     moves = apply_filter(direction, counts, of_moving_series(scale), window, tolerance)
     return np.ascontiguousarray(moves.T) if alone else moves
+
+
+def _moving_levels(covariance: Covariance, tests: Tests, n_points: int) -> Floats | None:
+    """(T, n, D or 1): the noise levels of the series that each test moves."""
+    if covariance.levels is None:
+        return None
+    moving = np.s_[:] if covariance.couples_components else tests.components
+    profiles = covariance.levels.profile[covariance.own_index(tests.problems), moving]
+    profiles = profiles.reshape(len(tests.problems), -1)
+    return covariance.levels.read(profiles, tests.starts[:, None], n_points).transpose(0, 2, 1)
 
 
 def _along_sequence(covariance: Covariance, weights: Floats, tests: Tests, n_points: int) -> Floats:

@@ -65,21 +65,42 @@ class Excerpt:
         n_blocks, length, n_components = shape
         if not self.detector.standardize:
             return np.ones((n_blocks, 1, n_components))
-        problems = self.covariance.own_index(problems)
+        problems, levels = self.covariance.own_index(problems), self.covariance.levels
         if counts is None and self.covariance.sigma is None:
-            return self._complete_scale[problems, None]
+            scale = self._complete_scale[problems, None]
+        else:
+            counts = _all_observed(shape) if counts is None else counts
+            scale = self._local_scale(counts, self._autocovariance[problems], starts)
+        if levels is None:
+            return scale
+
+        profiles = levels.profile[problems]
+        first_level, is_uneven = levels.first_values(profiles, starts[:, None], length)
+        scale = scale / first_level[:, None]
+        if not is_uneven.any():
+            return scale
+        # Each series whose level changes in its stretch is worked out as a block of its own.
+        blocks, components = np.nonzero(is_uneven)
+        table = levels.read(profiles[blocks, components], starts[blocks], length)[..., None]
         if counts is None:
-            counts = np.tile(np.arange(length + 1.0)[:, None], (n_blocks, 1, n_components))
+            own_counts = _all_observed(table.shape)
+        else:
+            own_counts = np.ascontiguousarray(counts[blocks, :, components, None])
+        by_lag = self._autocovariance[problems[blocks], components, None]
+        uneven = self._local_scale(own_counts, by_lag, starts[blocks], table)[..., 0]
+        scale = np.broadcast_to(scale, (n_blocks, uneven.shape[1], n_components)).copy()
+        scale[blocks, :, components] = uneven
+        return scale
+
+    def _local_scale(
+        self, counts: Floats, autocovariance: Floats, starts: Ints, levels: Floats | None = None
+    ) -> Floats:
+        noise = (autocovariance, self._local_factor, np.array(starts))
         variance = local_variance(
-            counts,
-            self._autocovariance[problems],
-            self._local_factor,
-            np.array(starts),
-            self.detector.window,
-            self.detector.tolerance,
+            counts, *noise, self.detector.window, self.detector.tolerance, levels
         )
         with np.errstate(divide="ignore", invalid="ignore"):  # at entries that are no candidates
-            return 1 / np.sqrt(variance)
+            return np.reciprocal(np.sqrt(variance, out=variance), out=variance)
 
     @cached_property
     def _autocovariance(self) -> Floats:
@@ -93,3 +114,9 @@ class Excerpt:
     def _complete_scale(self) -> Floats:
         window, tolerance = self.detector.window, self.detector.tolerance
         return 1 / np.sqrt(complete_variance(self._autocovariance, window, tolerance))
+
+
+def _all_observed(shape: tuple[int, ...]) -> Floats:
+    """The running counts of stretches without gaps."""
+    n_blocks, length, n_components = shape
+    return np.tile(np.arange(length + 1.0)[:, None], (n_blocks, 1, n_components))

@@ -1,11 +1,9 @@
-"""The noise variance of the window statistic, for each series' own gaps."""
-
-import math
+"""The noise variance of the window statistic, for each series' own gaps and levels."""
 
 import numpy as np
 
 from xcpsi._core.jit import kernel
-from xcpsi._core.types import Floats, Ints
+from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._core.window.filter import filter_taps
 
 
@@ -24,11 +22,13 @@ def local_variance(
     starts: Ints,
     window: int,
     tolerance: int,
+    levels: Floats | None = None,
 ) -> Floats:
-    """(B, M, D): the variance at each column, in O(L) each.
+    """(B, M, D): the variance at each column, in O(L) each where it is not the usual one.
 
     The covariance of the points t and t - lag of a series is its `autocovariance` (B, D, 2L) times
-    ``local_factor[start + t, lag]``. `counts` is as from `running_counts`.
+    ``local_factor[start + t, lag]``, times the `levels` (B, n, D) of both points. `counts` is as
+    from `running_counts`.
     """
     n_blocks, n_knots, n_components = counts.shape
     n_columns = n_knots - 2 * window
@@ -36,39 +36,61 @@ def local_variance(
     out[:] = complete_variance(autocovariance, window, tolerance)[:, None]
     n_observed = counts[:, -1]
     uneven = (n_observed > 0) & ((n_observed < n_knots - 1) | (len(local_factor) > 1))
+    patches = np.argwhere(uneven)
+    patches = np.hstack([patches, np.tile([0, n_columns], (len(patches), 1))])
+    if levels is None:
+        levels = np.ones((n_blocks, 1, n_components))
+    else:
+        out *= np.square(levels[:, :n_columns])
+        patches = np.vstack([patches, _across_steps(levels, ~uneven, 2 * window)])
     offsets = np.array([0, *range(window - tolerance, window + tolerance + 1), 2 * window])
     weights = np.empty((n_columns, len(offsets)))
-    series = np.ascontiguousarray(np.argwhere(uneven))
-    buffers = np.empty((2, n_knots))
-    _variance(series, counts, autocovariance, local_factor, starts, offsets, weights, buffers, out)
+    noise, buffers = (autocovariance, local_factor, starts, levels), np.empty((2, n_knots))
+    _variance(np.ascontiguousarray(patches), counts, *noise, offsets, weights, buffers, out)
     return out
+
+
+def _across_steps(levels: Floats, wanted: Bools, span: int) -> Ints:
+    """The patches of the columns whose windows hold more than one level, in the wanted series."""
+    n_points = levels.shape[1]
+    is_step = (levels[:, 1:] != levels[:, :-1]) & wanted[:, None]
+    series, before = np.divmod(np.flatnonzero(is_step.transpose(0, 2, 1)), n_points - 1)
+    # Steps less than a window apart share a patch.
+    opens = (np.diff(series, prepend=-1) > 0) | (np.diff(before, prepend=0) >= span)
+    closes = np.roll(opens, -1)
+    first = np.maximum(before[opens] + 2 - span, 0)
+    stop = np.minimum(before[closes], n_points - span) + 1
+    return np.column_stack([*np.divmod(series[opens], levels.shape[2]), first, stop])
 
 
 @kernel
 def _variance(
-    series: Ints,
+    patches: Ints,
     counts: Floats,
     autocovariance: Floats,
     local_factor: Floats,
     starts: Ints,
+    levels: Floats,
     offsets: Ints,
     weights: Floats,
     buffers: Floats,
     out: Floats,
 ) -> None:
+    """A patch is a block, a component, and the first and the stop of a range of columns."""
     # The statistic weighs the running sums at a few knots, with weights that add up to zero. Its
     # variance is thus -sum(w[j] w[k] var(sum of the points between the knots j < k)).
-    n_columns, n_offsets = weights.shape
+    n_offsets = weights.shape[1]
     span = offsets[n_offsets - 1]
-    observed, variance_from = buffers[0], buffers[1]
-    for index in range(series.shape[0]):
-        block, i = series[index, 0], series[index, 1]
-        for column in range(n_columns):
+    level_of, variance_from = buffers[0], buffers[1]
+    for index in range(patches.shape[0]):
+        patch = patches[index]
+        block, i, left, right = patch[0], patch[1], patch[2], patch[3]
+        for column in range(left, right):
             n_all = counts[block, column + span, i] - counts[block, column, i]
             first = last = 0.0
             for knot in range(1, n_offsets - 1):
                 n_left = counts[block, column + offsets[knot], i] - counts[block, column, i]
-                weight = 1.0 / math.sqrt(n_left * (n_all - n_left) * n_all)
+                weight = 1.0 / np.sqrt(n_left * (n_all - n_left) * n_all)
                 weights[column, knot] = n_all * weight
                 first -= (n_all - n_left) * weight
                 last -= n_left * weight
@@ -76,19 +98,19 @@ def _variance(
             out[block, column, i] = 0.0
 
         by_lag = autocovariance[block, i]
-        for point in range(counts.shape[1] - 1):
+        for point in range(left, right + span - 1):
             # Extend variance_from[a], the variance of the sum from point a, by this point.
-            observed[point] = counts[block, point + 1, i] - counts[block, point, i]
-            variance_from[point] = 0.0
-            if observed[point] > 0:
+            level_of[point] = variance_from[point] = 0.0  # A missing point has no level.
+            if counts[block, point + 1, i] > counts[block, point, i]:
+                level = level_of[point] = levels[block, point if levels.shape[1] > 1 else 0, i]
                 factor = local_factor[starts[block] + point if local_factor.shape[0] > 1 else 0]
-                added = -by_lag[0] * factor[0]
-                for lag in range(span if span <= point else point + 1):
-                    added += 2 * observed[point - lag] * by_lag[lag] * factor[lag]
+                added = -level * level * by_lag[0] * factor[0]  # The loop counts lag 0 twice.
+                for lag in range(min(span, point + 1 - left)):
+                    added += 2 * level * level_of[point - lag] * by_lag[lag] * factor[lag]
                     variance_from[point - lag] += added
             for knot in range(1, n_offsets):
                 column = point + 1 - offsets[knot]
-                if 0 <= column < n_columns:
+                if left <= column < right:
                     total = 0.0
                     for earlier in range(knot):
                         total += weights[column, earlier] * variance_from[column + offsets[earlier]]
