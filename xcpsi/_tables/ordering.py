@@ -2,26 +2,49 @@
 
 import re
 import warnings
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from xcpsi._core.types import Ints
-from xcpsi._tables.text_numbers import is_text, looks_numeric, present, read_numbers, unreadable
+from xcpsi._tables.columns import Columns
+from xcpsi._tables.text_numbers import (
+    is_text,
+    looks_numeric,
+    present,
+    read_numbers,
+    unreadable,
+    whole_as_integers,
+)
+from xcpsi._warn import listing
 
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE = (
+DATE = (
     rf"\d{{1,4}}[-/.] ?\d{{1,2}}[-/.] ?\d{{1,4}}(?:\D|$)|\d.*\b{_MONTH}\b|\b{_MONTH}\b.*\d"
     r"|^\d{1,2}[-/]\d{4}$|^\d{4}[-/]\d{1,2}$|^\d{8}T\d|\d ?[AP]M$|\d年"
 )
 _CLOCK = r"\d+:\d\d(?::\d\d(?:\.\d+)?)?"
 _ZONE = r"\d:\d\d.*(?:Z|UTC|[+-]\d\d:?\d\d)$"
+_MONTHS = "january february march april may june july august september october november december"
 _AFTER_AUTOSOMES = {"x": 1, "y": 2, "m": 3, "mt": 3}
 
 
 def typed_locations(column: pd.Series, is_last: bool) -> pd.Series:
-    """Numbers or times where the text spells them, else tidy labels. Missing cells become NaN."""
+    """Numbers or times where the text spells them, else tidy labels."""
+    typed = _typed(column, is_last)
+    if typed.isna().any():
+        raise ValueError(
+            f"Location column {column.name!r} is empty at row position "
+            f"{listing(typed.index[typed.isna()])}. Fill it in, with .ffill() if its cells were "
+            f"merged, or drop those rows with df.dropna(subset={column.name!r})."
+        )
+    return typed
+
+
+def _typed(column: pd.Series, is_last: bool) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         if column.cat.ordered:
             return column
@@ -36,15 +59,13 @@ def typed_locations(column: pd.Series, is_last: bool) -> pd.Series:
             return pd.to_timedelta(text.where(text.str.count(":") == 2, text + ":00")).reindex(
                 column.index
             )
-        elif text.str.contains(_DATE).mean() >= 0.5:
+        elif text.str.contains(DATE).mean() >= 0.5:
             return _read_dates(text).reindex(column.index)
-        elif looks_numeric(column) and (is_last or text.str.contains(r"\d[.,]\d").any()):
+        elif looks_numeric(column) and (is_last or text.str.match(r"[+-]?\d+[.,]\d").any()):
             raise unreadable(column, "Mend it, as the rows cannot be put in order otherwise.")
         else:
             return text.reindex(column.index)
-    # Empty rows make pandas read whole numbers as floats.
-    whole = column.dtype.kind == "f" and (column % 1 == 0).all() and column.abs().max() < 2**53
-    return column.astype(np.int64) if whole else column
+    return whole_as_integers(column)
 
 
 def _read_dates(text: pd.Series) -> pd.Series:
@@ -78,13 +99,56 @@ def _date_error(text: pd.Series, row: int, problem: str) -> ValueError:
     )
 
 
-def ranks(column: pd.Series) -> Ints:
+def location_ranks(locations: Columns) -> Ints:
+    """Each row's place among the distinct locations."""
+    return joint_codes(map(_ranks, locations.values()))
+
+
+def joint_codes(columns: Iterable[Any], sort: bool = True) -> Ints:
+    """Number the distinct combinations, in sorted order or in that of their appearance."""
+    joint: Any = 0
+    for column in columns:
+        codes, distinct = pd.factorize(column, sort=sort, use_na_sentinel=False)
+        joint = pd.factorize(joint * len(distinct) + codes, sort=sort)[0]
+    return joint
+
+
+def has_natural_order(column: pd.Series) -> bool:
+    """False for text in no known order: all but months, chromosomes, and "day 1", "day 2"..."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or not isinstance(column.iloc[0], str):
+        return True
+    labels = column.unique()
+    keys = [_natural_key(label) for label in labels]
+    if _months(labels) or any(
+        kind == 0 and len(parts) == 3 and not parts[2] for kind, parts, _ in keys
+    ):
+        return True
+    # With two numbers, as in "Q1 2020", only one with four digits is surely the coarser.
+    same_words = len({tuple(parts[::2]) for _, parts, _ in keys}) == 1
+    return same_words and not any(
+        re.search(r"^\D*\d\d?\D+(19|20)?\d\d$", label) for label in labels
+    )
+
+
+def _months(labels: Iterable[str]) -> dict[str, int] | None:
+    """The number of each month, if all labels name one, in full or for short."""
+    numbers = {
+        label: number
+        for label in labels
+        for number, month in enumerate(_MONTHS.split())
+        if len(label) > 2 and month.startswith(label.lower().rstrip("."))
+    }
+    return numbers if numbers.keys() == set(labels) else None
+
+
+def _ranks(column: pd.Series) -> Ints:
     """A sort key: by value, or for labels in natural order (2 before 10 before X)."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.codes.to_numpy(np.int64)
     if not isinstance(column.iloc[0], str):
         return pd.factorize(column, sort=True)[0]
-    order = {label: rank for rank, label in enumerate(sorted(column.unique(), key=_natural_key))}
+    labels = sorted(column.unique(), key=_natural_key)
+    order = _months(labels) or {label: rank for rank, label in enumerate(labels)}
     return column.map(order).to_numpy(np.int64)
 
 

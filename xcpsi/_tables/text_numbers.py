@@ -1,5 +1,6 @@
 """Columns of numbers that arrived as text."""
 
+import numpy as np
 import pandas as pd
 
 _MISSING = {
@@ -67,6 +68,12 @@ def read_numbers(column: pd.Series) -> pd.Series | None:
                 "or thousands. Read the file with decimal=',' or thousands=','."
             )
     return readings[0].reindex(column.index) if readings else None
+
+
+def whole_as_integers(column: pd.Series) -> pd.Series:
+    """Empty rows make pandas read whole numbers as floats."""
+    whole = column.dtype.kind == "f" and (column % 1 == 0).all() and column.abs().max() < 2**53
+    return column.astype(np.int64) if whole and column.notna().all() else column
 
 
 def looks_numeric(column: pd.Series) -> bool:

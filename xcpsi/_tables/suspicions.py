@@ -1,0 +1,207 @@
+"""Warnings for tables that can be read, but probably not as they were meant."""
+
+import re
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from xcpsi._core.types import Floats, Ints
+from xcpsi._tables.columns import Columns, is_unnamed
+from xcpsi._tables.long import MANY_REPEATS
+from xcpsi._tables.ordering import has_natural_order, joint_codes
+from xcpsi._tables.stray_rows import SUMMARY_LABEL, footer_advice
+from xcpsi._tables.text_numbers import is_text, tidy
+from xcpsi._warn import listing, warn
+
+# In fewer rows, any of these patterns can arise by chance.
+_FEWEST_ROWS = 10
+# A spreadsheet sums the unrounded values, and saves them rounded.
+_ROUNDING = 1e-3
+_MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 999.9, 9999, 99999)
+_DECIMAL_COMMA = r",(?:\d\d?|\d{4,})$|^-?0,"
+_PLACE_NAME = r"(?i)(chr(om(osome)?)?|loc)?[._ ]?(start|end|stop|pos|position)?"
+_SERIES_NAME = (
+    r"(?i)(sample|sensor|variable|channel|series|patient|subject|station|tag)[._ ]?(id|name)?"
+)
+
+
+def warn_of_components(numbers: Columns, had_empty_rows: bool) -> None:
+    """Columns that were taken for components only because they hold numbers."""
+    advice = "yet is taken for a component. Name the measurements in `components` to leave it out."
+    for name, column in numbers.items():
+        if len(column) >= _FEWEST_ROWS and (column.diff()[1:] == 1).all():
+            warn(f"Column {name!r} counts the rows, {advice}")
+        elif is_unnamed(name):
+            warn(f"Column {name!r} has no name, like a saved index (index_col=0), {advice}")
+        elif re.fullmatch(_PLACE_NAME, str(name)) and (column.dropna() % 1 == 0).all():
+            warn(f"Column {name!r} has the name of a location, {advice}")
+        elif had_empty_rows and column.dtype.kind == "f" and set(column.unique()) == {0, 1}:
+            # Beside an empty row, pandas reads a spreadsheet's TRUE and FALSE as numbers.
+            warn(f"Column {name!r} holds only 0 and 1, like a flag, {advice}")
+        elif len(numbers) > 2 and re.search(SUMMARY_LABEL, str(name)):
+            rest = np.array([_floats(other) for key, other in numbers.items() if key != name])
+            total, count = np.nansum(rest, axis=0), np.maximum((~np.isnan(rest)).sum(axis=0), 1)
+            scale = _ROUNDING * np.abs(total).max()
+            if any(np.allclose(_floats(column), each, 0, scale) for each in (total, total / count)):
+                warn(f"Column {name!r} sums up the other columns, {advice}")
+
+
+def warn_of_values(table: pd.DataFrame, numbers: Columns, n_rows: int) -> None:
+    """`numbers` are the measurements as they were read from `table`."""
+    arrays = {name: _floats(column) for name, column in numbers.items()}
+    row = next(iter(numbers.values())).index[-1]
+    if _ends_in_totals(list(arrays.values())):
+        warn(
+            f"Row position {row} holds the sums of the rows above it, like a totals row, yet is "
+            f"taken for data. {footer_advice(n_rows - row)}"
+        )
+    observed = {name: values[np.isfinite(values)] for name, values in arrays.items()}
+    codes = {name: code for name, values in observed.items() if (code := _missing_code(values))}
+    if codes:
+        warn(
+            f"Column {listing(map(repr, codes))} holds {listing(set(codes.values()))}, far from "
+            "its other values. If that stands for a missing one, read the file with "
+            f"na_values={sorted(set(codes.values()))}."
+        )
+    as_text = [name for name in numbers if is_text(table[name])]
+    has_commas = any(tidy(table[name]).str.contains(_DECIMAL_COMMA).any() for name in as_text)
+    grouped = [
+        name
+        for name, values in observed.items()
+        if name not in as_text and _lost_thousands(np.abs(values), has_commas)
+    ]
+    if grouped:
+        warn(
+            f"The points in column {listing(map(repr, grouped))} were read as decimal points, but "
+            "seem to mark thousands. If so, read the file with thousands='.' and decimal=','."
+        )
+
+
+def _floats(column: pd.Series) -> Floats:
+    return column.to_numpy(float, na_value=np.nan)
+
+
+def _ends_in_totals(columns: list[Floats]) -> bool:
+    filled = [values for values in columns if np.isfinite(values[-1]) and values[-1]]
+    if not filled or not all(
+        np.isclose(values[-1], np.nansum(values[:-1]), _ROUNDING, 0)
+        and np.count_nonzero(np.nan_to_num(values)) > _FEWEST_ROWS // 2
+        for values in filled
+    ):
+        return False
+    # In small whole numbers of either sign, one that equals the sum is no surprise.
+    return any(
+        abs(values[-1]) > np.nanmax(np.abs(values[:-1])) or values[-1] % 1 for values in filled
+    )
+
+
+def _missing_code(values: Floats) -> float | None:
+    """A customary code that lies further from the other values than their whole range."""
+    for code in {values.min(initial=0), values.max(initial=0)} & set(_MISSING_CODES):
+        rest = values[values != code]
+        if len(rest) >= _FEWEST_ROWS and np.abs(rest - code).min() > np.ptp(rest):
+            return _MISSING_CODES[_MISSING_CODES.index(code)]
+    return None
+
+
+def _lost_thousands(sizes: Floats, has_commas: bool) -> bool:
+    """Whether 1.012 meant 1012: beside decimal commas, or among whole numbers such as 987."""
+    broken, whole = sizes[sizes % 1 != 0], sizes[sizes % 1 == 0]
+    if not len(broken) or broken.min() < 1 or sizes.max() >= 1000:
+        return False
+    among_hundreds = len(sizes) >= _FEWEST_ROWS and broken.max() < 10 and (whole >= 100).sum() > 1
+    return (has_commas or bool(among_hundreds)) and np.allclose(broken.round(3), broken, 0, 1e-9)
+
+
+def warn_of_order(df: pd.DataFrame, locations: Columns, ranks: Ints) -> None:
+    """Reasons to doubt the sorting, where it moves rows."""
+    steps = np.diff(ranks)
+    if (steps >= 0).all():
+        return
+    name, column = list(locations.items())[-1]
+    counts_rows = df.index.equals(pd.RangeIndex(len(df)))
+    if not counts_rows and df.index.names[-1] is None and df.iloc[:, -1].isna().all():
+        warn(
+            f"The last column, {df.columns[-1]!r}, is empty and the index has no name. If the "
+            "file's data lines end in a separator, every column has slipped under its neighbour's "
+            "name: read it with index_col=False."
+        )
+    if not has_natural_order(column):
+        warn(
+            f"The rows were sorted by the text of {name!r}, such as {column.iloc[0]!r}, which may "
+            "not be their true order. Convert it to numbers or dates, or keep the table's order "
+            f"with pd.Categorical(df[{name!r}], df[{name!r}].unique(), ordered=True)."
+        )
+    if column.dtype.kind == "M" and column.dt.tz is None:
+        back = column.diff()[1:][steps < 0]
+        # Clocks go back by an hour in the night, once a year.
+        at_night = column[back.index].dt.hour.between(1, 3).all()
+        rarely = not column[back.index].dt.year.duplicated().any()
+        if at_night and rarely and back.between(-pd.Timedelta("1h"), -pd.Timedelta("30min")).all():
+            warn(
+                f"{name!r} goes back to {column[back.index[0]]} at row position {back.index[0]}, "
+                "as at the end of summer time, so sorting interleaves two hours. Give the times "
+                "their zone with .dt.tz_localize(zone, ambiguous='infer')."
+            )
+
+
+def warn_of_long_table(
+    others: pd.DataFrame, measured: list[Hashable], locations: Columns, ranks: Ints
+) -> None:
+    """Several series that were read as one, with their points interleaved."""
+    repeats = 1 - (ranks.max() + 1) / len(ranks)
+    labels = {
+        name: codes
+        for name, column in others.items()
+        if column.dtype.kind != "f" or (column.dropna() % 1 == 0).all()
+        if 0 < (codes := joint_codes([column], sort=False)).max() < len(column) / 2
+    }
+    choices = [
+        [name] for name in sorted(labels, key=lambda name: (name in measured, labels[name].max()))
+    ]
+    choices.append([name for name in labels if name not in measured])
+    for names in filter(None, choices):
+        series = joint_codes([labels[name] for name in names])
+        values = [name for name in measured if name not in names]
+        named = len(names) == 1 and bool(re.fullmatch(_SERIES_NAME, str(names[0])))
+        if values and (
+            _share_locations(series, ranks)
+            if repeats >= MANY_REPEATS
+            else (named or is_text(others[names[0]])) and _interleave(series, ranks, named)
+        ):
+            given = names[0] if len(names) == 1 else names
+            warn(
+                f"The table looks long: it has a series for each {given!r}, and these are read as "
+                f"one, interleaved. Give names_from={given!r} and values_from={values[-1]!r}. If "
+                "the column says where a row lies, add it to `location` instead."
+            )
+            return
+    n_runs = np.count_nonzero(np.diff(ranks)) + 1
+    is_measure = not is_text(list(locations.values())[-1])
+    if is_measure and len(ranks) >= _FEWEST_ROWS and 1 - (ranks.max() + 1) / n_runs >= MANY_REPEATS:
+        warn(
+            f"{repeats:.0%} of the rows repeat an earlier {listing(map(repr, locations))}, "
+            "and sorting interleaves them. If the table is long, give `names_from` and "
+            "`values_from`; if it holds several sequences, add their column to `location`."
+        )
+
+
+def _share_locations(series: Ints, ranks: Ints) -> bool:
+    """Whether series and locations form a grid, of which most cells have one row or none."""
+    n_cells, n_rows = joint_codes([series, ranks]).max() + 1, len(ranks)
+    n_series, n_locations = series.max() + 1, ranks.max() + 1
+    told_apart = n_cells > (1 - MANY_REPEATS / 2) * n_rows
+    return bool(told_apart and n_locations > 1 and n_series * n_locations < 4 * n_rows)
+
+
+def _interleave(series: Ints, ranks: Ints, named: bool) -> bool:
+    """Whether series with times of their own take turns once they are sorted.
+
+    So do labels such as the strand, but they have no such name and do not come in blocks.
+    """
+    in_blocks = np.count_nonzero(np.diff(series)) == series.max()
+    turns = np.count_nonzero(np.diff(series[np.argsort(ranks, kind="stable")]))
+    return bool(
+        (named or in_blocks) and turns > max(len(series) / 4, 2 * series.max(), _FEWEST_ROWS)
+    )
