@@ -9,6 +9,7 @@ import pandas as pd
 from xcpsi._engine.reads import Points
 from xcpsi._labelled.labels import label_index
 from xcpsi._labelled.layout import Layout
+from xcpsi._noise.axes import label_key
 from xcpsi._warn import listing
 
 
@@ -17,14 +18,6 @@ class Group(NamedTuple):
     key: str  # the label as text, under which settings are recorded
     name: str  # for messages
     points: Points
-
-
-def label_key(label: Any) -> str:
-    """One text for a label, however a table or a file has typed it."""
-    if isinstance(label, bytes):
-        return label.decode()
-    whole = isinstance(label, float | np.floating) and float(label).is_integer()
-    return str(int(label) if whole else label)
 
 
 def groups_of(layout: Layout, by: str | None) -> list[Group]:
