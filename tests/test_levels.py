@@ -12,8 +12,6 @@ from tests.helpers import Case, assert_same_numbers, matrix_array, random_case
 from tests.test_oracle_agreement import STATISTICS, check_against_oracle
 from xcpsi._core.covariance import Covariance
 from xcpsi._core.levels import Levels
-from xcpsi._noise.axes import axis_of, sequence_of
-from xcpsi._noise.storage import Model
 
 
 @pytest.mark.parametrize("n_runs", [0, 5, 900])
@@ -38,7 +36,7 @@ def test_runs_read_like_the_table_that_they_stand_for(n_runs):
             np.testing.assert_allclose(part.levels.mean_square, np.mean(expected**2, axis=2))
 
 
-def levelled_case(seed, kind, pattern, missing, most_points=18):
+def levelled_case(monkeypatch, seed, kind, pattern, missing, most_points=18):
     """A random problem whose values and noise are multiplied by levels."""
     case = random_case(seed, kind, STATISTICS[seed % 2], missing, seed % 3 == 2, most_points)
     rng, shape = np.random.default_rng(seed), case.data.shape
@@ -46,10 +44,10 @@ def levelled_case(seed, kind, pattern, missing, most_points=18):
     if pattern == "steps":
         table = np.take_along_axis(table, np.cumsum(rng.random(shape) < 0.08, axis=1), axis=1)
     noise = case.settings["noise"]
-    if kind == "terms":
+    if kind == "terms":  # Correlated components get levels only from the automatic estimate.
         levels = Levels.from_table(np.arange(shape[0])[None], table)
         covariance = replace(noise._model.covariance, levels=levels)
-        noise = xcpsi.Noise._from_model(noise._model._replace(covariance=covariance))
+        monkeypatch.setattr("xcpsi._labelled.matching._by_series", lambda *_: covariance)
     else:
         std = matrix_array(table * noise.std.values[:, None])
         noise = xcpsi.Noise(std.where(case.data.notnull()).T, noise.rho.values)
@@ -62,14 +60,16 @@ def levelled_case(seed, kind, pattern, missing, most_points=18):
 @pytest.mark.parametrize("missing", [0.0, 0.2])
 @pytest.mark.parametrize("pattern", ["steps", "every point"])
 @pytest.mark.parametrize("kind", ["white", "ar1", "terms"])
-def test_levels_agree_with_the_full_covariance(kind, pattern, missing, method):
-    cases = (levelled_case(seed, kind, pattern, missing) for seed in range(4))
+def test_levels_agree_with_the_full_covariance(kind, pattern, missing, method, monkeypatch):
+    cases = (levelled_case(monkeypatch, seed, kind, pattern, missing) for seed in range(4))
     assert sum(check_against_oracle(case, method, most_pairs=1) for case in cases) >= 2
 
 
 @pytest.mark.parametrize("kind", ["white", "terms"])
-def test_levels_beyond_the_moving_stretch(kind):
-    cases = (levelled_case(seed, kind, "steps", 0.0, most_points=70) for seed in (0, 1, 3))
+def test_levels_beyond_the_moving_stretch(kind, monkeypatch):
+    cases = (
+        levelled_case(monkeypatch, seed, kind, "steps", 0.0, most_points=70) for seed in (0, 1, 3)
+    )
     assert sum(check_against_oracle(case, "minimal", most_pairs=1) for case in cases) == 3
 
 
@@ -142,21 +142,3 @@ def test_a_std_for_each_point_comes_back_and_serves_a_part_of_the_data(tmp_path)
 def test_a_std_that_does_not_fit_the_data_is_refused(noise, message, chunks):
     with pytest.raises(ValueError, match=message):
         (SIGNAL.chunk(chunks) if chunks else SIGNAL).cpsi.infer("probe", noise=noise, **WINDOW)
-
-
-def test_estimated_levels_hold_only_for_the_points_that_they_came_from():
-    levels = Levels.from_runs((1, 4, 360), np.arange(4), np.full(4, 180), np.full(4, 7.0))
-    covariance = replace(xcpsi.Noise(np.ones(4))._model.covariance, levels=levels)
-    axes, sequence = (axis_of(SIGNAL, "patient"),), sequence_of(SIGNAL, "probe")
-    noise = xcpsi.Noise._from_model(Model(covariance, axes, "estimated", None, sequence))
-    assert "uneven in 4 series, by factors of 1 to 7" in repr(noise)
-    settings = {"window": 6, "n_changepoints": 3}
-
-    std = xr.DataArray(np.repeat([1.0, 7.0], 180), dims="probe")
-    result = SIGNAL.cpsi.infer("probe", noise=noise, **settings)
-    assert result.cpsi.noise == noise
-    assert_same_numbers(result, SIGNAL.cpsi.infer("probe", noise=xcpsi.Noise(std), **settings))
-    for other in (SIGNAL[:, 1:], SIGNAL.assign_coords(probe=SIGNAL["probe"] + 360)):
-        with pytest.warns(UserWarning, match="estimated on other points along 'probe'"):
-            result = other.cpsi.infer("probe", noise=noise, **settings)
-        assert_same_numbers(result, other.cpsi.infer("probe", noise=xcpsi.Noise(5), **settings))

@@ -9,10 +9,9 @@ from xcpsi._core.covariance import Covariance
 from xcpsi._core.levels import Levels
 from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._labelled.layout import Layout
-from xcpsi._noise.axes import Axis, is_sequence_of, match, match_points
+from xcpsi._noise.axes import Axis, match, match_points
 from xcpsi._noise.noise import Noise
 from xcpsi._noise.storage import GIVEN, Model
-from xcpsi._warn import warn
 
 
 def covariance_for(noise: Noise, layout: Layout) -> Covariance:
@@ -34,7 +33,12 @@ def covariance_for(noise: Noise, layout: Layout) -> Covariance:
 
 
 def _by_series(stored: Model, layout: Layout) -> Covariance:
-    model, axes = _for_sequence(stored, layout), stored.axes
+    model, axes = stored.covariance, stored.axes
+    if model.sigma is not None and len(model.sigma) != layout.shape[2]:
+        raise ValueError(
+            f"The sigma of `noise` is {len(model.sigma)} x {len(model.sigma)}, but the data has "
+            f"{layout.shape[2]} points along {layout.dim!r}. Give it for the whole array."
+        )
     index = _series_index(axes, layout)
     coupled = [axis.name for axis in axes if axis.coupled]
     if (
@@ -51,35 +55,12 @@ def _by_series(stored: Model, layout: Layout) -> Covariance:
         variance=np.ascontiguousarray(np.moveaxis(model.variance[0][..., index], -2, 0)),
         loadings=np.ascontiguousarray(np.moveaxis(model.loadings[0][..., index], -2, 0)),
         rho=None if model.rho is None else model.rho[0][index],
-        levels=model.levels and replace(model.levels, profile=model.levels.profile[0][index]),
         tails=None if model.tails is None else model.tails[0][index],
     )
 
 
 def _series_index(axes: tuple[Axis, ...], layout: Layout) -> Ints:
     return match(axes, layout.data, layout.dim, layout.problem_dims, layout.component_dims)
-
-
-def _for_sequence(model: Model, layout: Layout) -> Covariance:
-    """The covariance, without what it knows of the points of another sequence."""
-    covariance, n_points = model.covariance, layout.shape[2]
-    if covariance.sigma is not None and (size := len(covariance.sigma)) != n_points:
-        raise ValueError(
-            f"The sigma of `noise` is {size} x {size}, but the data has {n_points} points along "
-            f"{layout.dim!r}. Give it for the whole array."
-        )
-    levels = covariance.levels
-    if levels is None or (
-        levels.n_points == n_points
-        and (model.sequence is None or is_sequence_of(model.sequence, layout.data, layout.dim))
-    ):
-        return covariance
-    warn(
-        f"`noise` was estimated on other points along {layout.dim!r}, where its level differed "
-        "from place to place. Each series' average level is used here, so p-values are too small "
-        "wherever the noise is above it. Leave `noise` out to have the levels estimated."
-    )
-    return replace(covariance, levels=None).scaled(np.sqrt(levels.mean_square))
 
 
 def _given_ar1(model: Model, layout: Layout) -> Covariance:

@@ -10,9 +10,6 @@ import xarray as xr
 from xcpsi._core.types import Floats, Ints
 from xcpsi._warn import listing
 
-# Enough to tell one sequence from another, without keeping the labels of a whole genome.
-_N_LANDMARKS = 32
-
 
 class Axis(NamedTuple):
     name: str | None  # None stands for whatever the components are
@@ -36,20 +33,6 @@ def label_key(label: Any) -> str:
 
 def axis_of(array: xr.DataArray, dim: str, coupled: bool = True) -> Axis:
     return Axis(dim, array.sizes[dim], array.indexes.get(dim), coupled)
-
-
-def sequence_of(array: xr.DataArray, dim: str) -> Axis:
-    """The analysed dimension, with a few evenly spaced labels to know it by."""
-    axis = axis_of(array, dim, coupled=False)
-    landmarks = np.unique(np.linspace(0, axis.size - 1, _N_LANDMARKS).astype(int))
-    return axis if axis.labels is None else axis._replace(labels=axis.labels[landmarks])
-
-
-def is_sequence_of(sequence: Axis, array: xr.DataArray, dim: str) -> bool:
-    other = sequence_of(array, dim)
-    if sequence.size != other.size or sequence.labels is None or other.labels is None:
-        return sequence.size == other.size
-    return list(map(label_key, sequence.labels)) == list(map(label_key, other.labels))
 
 
 def labelled_array(axes: tuple[Axis, ...], values: Floats) -> xr.DataArray:

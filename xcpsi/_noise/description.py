@@ -10,7 +10,7 @@ _MOST_COMPARED = 300
 
 
 def marginal_std(covariance: Covariance) -> Floats:
-    if covariance.rho is not None and covariance.levels is None:  # It may have axes of its own.
+    if covariance.rho is not None:  # It may have axes of its own.
         return np.sqrt(covariance.variance[0, 0])
     return np.sqrt(covariance.average_autocovariance(1)[0, :, 0])
 
@@ -36,26 +36,14 @@ def describe(model: Model) -> str:
     else:
         along = "" if covariance.rho is None else "AR(1), "
     along = f"{along}lag-1 correlation {rho}" if covariance.reach else f"{along}independent"
+    tails = "" if covariance.tails is None else "\n  tails:               as measured"
     return (
         f"<xcpsi.Noise of {series or 'one series'}: {model.source}{fitted}>\n"
         f"  standard deviation:  {std}\n"
         f"  along the sequence:  {along}\n"
         f"  between components:  {_between(model)}"
-    ) + _departures(covariance)
-
-
-def _departures(covariance: Covariance) -> str:
-    """The lines on what sets the model apart from stationary Gaussian noise."""
-    lines = ""
-    if (levels := covariance.levels) is not None:
-        _, is_uneven = levels.first_values(levels.profile, 0, levels.n_points)
-        lines += (
-            f"\n  level:               uneven in {np.count_nonzero(is_uneven)} series, "
-            f"by factors of {levels.values.min():.3g} to {levels.values.max():.3g}"
-        )
-    if covariance.tails is not None:
-        lines += "\n  tails:               as measured, not Gaussian"
-    return lines
+        f"{tails}"
+    )
 
 
 def _between(model: Model) -> str:

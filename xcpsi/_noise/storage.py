@@ -1,7 +1,7 @@
 """A noise model as JSON text, for its own file and for a result.
 
 Format 2 adds to format 1 and changes nothing in it, so one reader serves both: labels of other
-types than text, the levels and their sequence, the tails, units, and axes of `rho`'s own.
+types than text, the tails, units, and axes of `rho`'s own.
 """
 
 import json
@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcpsi._core.covariance import Covariance
-from xcpsi._core.levels import Levels
 from xcpsi._noise.axes import Axis
 from xcpsi._noise.packing import pack_array, pack_labels, unpack_array, unpack_labels
 from xcpsi._noise.units import Units
@@ -22,11 +21,10 @@ GIVEN = "given"  # the source of a model that was not estimated
 
 
 class Model(NamedTuple):
-    covariance: Covariance  # of one problem, whose components are the flattened axes
+    covariance: Covariance  # of one problem, whose components are the flattened axes; no levels
     axes: tuple[Axis, ...]
     source: str
     window: int | None  # the window that an automatic estimate was fitted for
-    sequence: Axis | None = None  # where the covariance's levels were estimated: see `sequence_of`
     # The axes of a given `rho`, if the given `std` lacks some. One of the latter's may be the
     # analysed dimension, and the product of all would then be as large as the data.
     rho_axes: tuple[Axis, ...] | None = None
@@ -49,7 +47,6 @@ def check_format(version: Any, what: str) -> None:
 
 def dumps(model: Model) -> str:
     arrays = {field.name: getattr(model.covariance, field.name) for field in fields(Covariance)}
-    levels = arrays.pop("levels")
     stored = {
         "xcpsi_format": FORMAT,
         "source": model.source,
@@ -57,11 +54,6 @@ def dumps(model: Model) -> str:
         "axes": list(map(_pack_axis, model.axes)),
         "arrays": {name: pack_array(array) for name, array in arrays.items() if array is not None},
     }
-    if levels is not None:
-        parts = {field.name: np.asarray(getattr(levels, field.name)) for field in fields(Levels)}
-        stored["levels"] = {name: pack_array(part) for name, part in parts.items()}
-    if model.sequence is not None:
-        stored["sequence"] = _pack_axis(model.sequence)
     if model.rho_axes is not None:
         stored["rho_axes"] = list(map(_pack_axis, model.rho_axes))
     if model.units is not None:
@@ -86,15 +78,11 @@ def loads(text: str | bytes, what: str) -> Model:
 
 def _unpack_model(stored: dict[str, Any]) -> Model:
     arrays: dict[str, Any] = {name: unpack_array(part) for name, part in stored["arrays"].items()}
-    if "levels" in stored:
-        parts: dict[str, Any] = {name: unpack_array(p) for name, p in stored["levels"].items()}
-        arrays["levels"] = Levels(**parts | {"n_points": int(parts["n_points"])})
     return Model(
         Covariance(**arrays),
         tuple(map(_unpack_axis, stored["axes"])),
         stored["source"],
         stored["window"],
-        _unpack_axis(stored["sequence"]) if "sequence" in stored else None,
         tuple(map(_unpack_axis, stored["rho_axes"])) if "rho_axes" in stored else None,
         stored.get("units"),
     )
@@ -105,5 +93,5 @@ def _pack_axis(axis: Axis) -> dict[str, Any]:
 
 
 def _unpack_axis(packed: dict[str, Any]) -> Axis:
-    labels = packed["labels"]
-    return Axis(**packed | {"labels": None if labels is None else unpack_labels(labels)})
+    axis = Axis(**packed)
+    return axis if axis.labels is None else axis._replace(labels=unpack_labels(axis.labels))
