@@ -1,24 +1,53 @@
-"""The Numba options that all kernels share."""
+"""The decorators of all kernels. With NUMBA_DISABLE_JIT=1 they leave plain Python."""
 
 import hashlib
 import inspect
+import multiprocessing
 import re
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core import event
+
+from xcpsi._core.numba_internals import guard_cache, key_cache_by, speed_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels work in buffers that the caller allocates. That lets them run without reference counting
-# (_nrt), whose atomic operations would dominate the small inner calls.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
+INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from xcpsi\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk where possible."""
+    if INTERPRETED:  # Compiled arithmetic gives inf and NaN without a word.
+        return np.errstate(all="ignore")(function)
+    key_cache_by(function, _digest(Path(inspect.getfile(function))))
+    options = _OPTIONS | speed_options(called_from_python=True)
+    try:
+        dispatcher = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
+        return cast(Function, numba.njit(**options)(function))
+    guard_cache(dispatcher)
+    return cast(Function, dispatcher)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    options = _OPTIONS | speed_options(called_from_python=False)
+    return cast(Function, numba.njit(**options)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a subroutine so short that passing its arrays would cost more than its work."""
+    options = _OPTIONS | speed_options(called_from_python=False)
+    return cast(Function, numba.njit(forceinline=True, **options)(function))
 
 
 @cache
@@ -36,28 +65,35 @@ def _digest(path: Path) -> str:
     """Of all the code that a file's kernels can call, and all the constants that they can read."""
     files = [path]
     for file in files:
-        if b"_core.jit import" in file.read_bytes():
+        if b"_core.jit import" in file.read_bytes():  # This holds for the present file too.
             files += [new for new in dict.fromkeys(_imported_files(file)) if new not in files]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:8]
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep the machine code on disk where possible."""
-    # Numba's cache misses edits to a callee in another file, but it is keyed by this name.
-    function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)))}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+class _Announcer(event.Listener):
+    """Explains the wait, when the first kernel of a process is not in the cache."""
+
+    has_spoken = False
+
+    def on_start(self, started: Any) -> None:
+        function = getattr(started.data["dispatcher"], "py_func", None)
+        if self.has_spoken or not str(getattr(function, "__module__", "")).startswith("xcpsi."):
+            return
+        self.has_spoken = True
+        if _is_watched():
+            message = "xcpsi: compiling for this machine, once. This takes some seconds."
+            print(message, file=sys.stderr, flush=True)
+
+    def on_end(self, ended: Any) -> None:
+        pass
 
 
-def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+def _is_watched() -> bool:
+    """Whether this is a terminal or a notebook, and not a log or one of many workers."""
+    if sys.stderr is None or multiprocessing.parent_process() is not None:
+        return False
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or getattr(sys.stderr, "isatty", bool)()
 
 
-def inlined(function: Function) -> Function:
-    """Compile a subroutine so short that passing its arrays would cost more than its work."""
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    )
+event.register("numba:compile", _Announcer())

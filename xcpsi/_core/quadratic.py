@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from xcpsi._core.jit import inlined, subroutine
 
 Quadratic = tuple[float, float, float]
@@ -15,7 +17,7 @@ def roots(c0: float, c1: float, c2: float) -> tuple[float, float]:
         return math.nan, math.nan
     # This form avoids the cancellation of the school formula.
     q = -0.5 * (c1 + math.copysign(math.sqrt(discriminant), c1))
-    first, second = c0 / q, q / c2
+    first, second = c0 / q, np.float64(q) / c2  # Python's own floats refuse to divide by zero.
     return (first, second) if first < second else (second, first)
 
 

@@ -3,6 +3,8 @@
 The search spends its time in loops of ten to a few hundred entries, which the compiler would
 leave largely scalar. LLVM maps these vectors onto whatever instructions the processor has.
 Nothing checks bounds, so rows are padded to whole vectors.
+
+Each operation has a twin in NumPy, which says what it means and runs when the JIT is off.
 """
 
 import math
@@ -12,8 +14,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from xcpsi._core.jit import INTERPRETED
 from xcpsi._core.types import Floats
 
 LANES = 8
@@ -29,7 +33,7 @@ def aligned(shape: tuple[int, ...], fill: float) -> Floats:
     """A filled array that starts on a cache line, so that loading a vector touches only one."""
     size = math.prod(shape)
     buffer = np.full(size + LANES, fill)
-    start = -buffer.ctypes.data // 8 % LANES
+    start = -buffer.ctypes.data // buffer.itemsize % LANES
     return buffer[start : start + size].reshape(shape)
 
 
@@ -47,8 +51,12 @@ class _VectorModel(models.PrimitiveModel):
 _vector = _VectorType()
 
 
+def _with_twin(twin: Callable[..., Any]) -> Callable[[Any], Any]:
+    return lambda definition: twin if INTERPRETED else intrinsic(definition)
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    data = cgutils.create_struct_proxy(signature.args[0])(context, builder, arguments[0]).data
     return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
 
 
@@ -61,7 +69,7 @@ def _pick(comparison: str) -> Callable[[Any, Any, Any], Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, b, a), b, a)
 
 
-@intrinsic
+@_with_twin(lambda array, start: array.take(start + np.arange(LANES)))
 def load(typing_context: Any, array: Any, start: Any) -> Any:
     """From a C-ordered array, at a flat index."""
 
@@ -71,7 +79,7 @@ def load(typing_context: Any, array: Any, start: Any) -> Any:
     return _vector(array, types.intp), generate
 
 
-@intrinsic
+@_with_twin(lambda array, start, vector: array.put(start + np.arange(LANES), vector))
 def store(typing_context: Any, array: Any, start: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
@@ -79,7 +87,7 @@ def store(typing_context: Any, array: Any, start: Any, vector: Any) -> Any:
     return types.void(array, types.intp, vector), generate
 
 
-@intrinsic
+@_with_twin(lambda value: np.full(LANES, value, float))
 def broadcast(typing_context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
@@ -88,7 +96,7 @@ def broadcast(typing_context: Any, value: Any) -> Any:
     return _vector(types.float64), generate
 
 
-@intrinsic
+@_with_twin(np.flip)
 def reverse(typing_context: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _shuffle(builder, arguments[0], list(reversed(range(LANES))))
@@ -96,8 +104,10 @@ def reverse(typing_context: Any, vector: Any) -> Any:
     return _vector(vector), generate
 
 
-@intrinsic
+@_with_twin(np.max)
 def largest(typing_context: Any, vector: Any) -> Any:
+    """Of a vector without NaN."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         best = arguments[0]
         for distance in (4, 2, 1):
@@ -108,16 +118,16 @@ def largest(typing_context: Any, vector: Any) -> Any:
     return types.float64(vector), generate
 
 
-def _elementwise(operation: Callable[[Any, Any, Any], Any]) -> Any:
-    @intrinsic
+def _elementwise(operation: Callable[[Any, Any, Any], Any], twin: Callable[..., Any]) -> Any:
+    @_with_twin(twin)
     def apply(typing_context: Any, a: Any, b: Any) -> Any:
         return _vector(a, b), lambda context, builder, _, arguments: operation(builder, *arguments)
 
     return apply
 
 
-add = _elementwise(ir.IRBuilder.fadd)
-multiply = _elementwise(ir.IRBuilder.fmul)
+add = _elementwise(ir.IRBuilder.fadd, np.add)
+multiply = _elementwise(ir.IRBuilder.fmul, np.multiply)
 # If either argument is NaN, these two give the first.
-larger = _elementwise(_pick(">"))
-smaller = _elementwise(_pick("<"))
+larger = _elementwise(_pick(">"), lambda a, b: np.where(b > a, b, a))
+smaller = _elementwise(_pick("<"), lambda a, b: np.where(b < a, b, a))

@@ -1,0 +1,64 @@
+"""All that rests on undocumented parts of Numba. Without them, kernels give the same numbers."""
+
+import contextlib
+import pickle
+import zlib
+from typing import Any
+
+_SPEED_OPTIONS = {
+    # Kernels work in buffers that the caller allocates. That lets them run without reference
+    # counting, whose atomic operations would dominate the small inner calls.
+    "_nrt": False,
+    # Every entry point that is left out saves compile time.
+    "no_cfunc_wrapper": True,
+}
+
+
+def speed_options(called_from_python: bool) -> dict[str, bool]:
+    """The options for `numba.njit` that this release of Numba knows."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    wanted = _SPEED_OPTIONS | {"no_cpython_wrapper": not called_from_python}
+    return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
+
+
+def key_cache_by(function: Any, digest: str) -> None:
+    """Numba's cache misses edits to a callee in another file, but its files bear this name."""
+    function.__qualname__ += f"_{digest}"
+
+
+def guard_cache(dispatcher: Any) -> None:
+    """Let a damaged cache file or a full disk cost a compilation, and not raise an error."""
+    with contextlib.suppress(AttributeError, ImportError):
+        from numba.core.serialize import dumps
+
+        cache = dispatcher._cache
+        load, save, flush = cache.load_overload, cache.save_overload, cache.flush
+        reduce, rebuild = cache._impl.reduce, cache._impl.rebuild
+
+        # Damage inside the machine code would pass the unpickler, and then crash the process.
+        def reduce_with_checksum(compiled: Any) -> tuple[int, bytes]:
+            payload = dumps(reduce(compiled))
+            return zlib.crc32(payload), payload
+
+        def rebuild_if_whole(context: Any, stored: tuple[int, bytes]) -> Any:
+            checksum, payload = stored
+            is_whole = zlib.crc32(payload) == checksum
+            return rebuild(context, pickle.loads(payload)) if is_whole else None
+
+        def load_or_forget(*args: Any) -> Any:
+            try:
+                return load(*args)
+            except Exception:  # Unpickling arbitrary bytes can raise anything.
+                with contextlib.suppress(OSError):
+                    flush()
+                return None
+
+        def save_if_possible(*args: Any) -> None:
+            with contextlib.suppress(Exception):  # Saving reads the index, which may be damaged.
+                save(*args)
+
+        cache._impl.reduce, cache._impl.rebuild = reduce_with_checksum, rebuild_if_whole
+        cache.load_overload, cache.save_overload = load_or_forget, save_if_possible
