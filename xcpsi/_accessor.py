@@ -25,7 +25,7 @@ class DataAccessor:
         self,
         dim: str,
         *,
-        window: int | Mapping[Any, int],
+        window: int | Mapping[Any, int] | None = None,
         n_changepoints: int | Mapping[Any, int] | None = None,
         penalty: float | Mapping[Any, float] | None = None,
         tolerance: int | Mapping[Any, int] = 0,
@@ -34,6 +34,9 @@ class DataAccessor:
         component_dim: str | Iterable[str] | None = None,
         statistic: Literal["scan", "double_cusum"] = "scan",
         standardize: bool = True,
+        min_size: int | Mapping[Any, int] | None = None,
+        max_window: int | Mapping[Any, int] | None = None,
+        outliers: Literal["auto", "skip", "keep"] = "auto",
         progress: bool | None = None,
     ) -> xr.Dataset:
         """Find the changes in the mean along a dimension, and the components that take part.
@@ -44,48 +47,70 @@ class DataAccessor:
         ----------
         dim : str
             The dimension along which the mean changes.
-        window : int or mapping
-            The number of points compared on each side of a change. It is also the least spacing
-            between changes, and from the ends.
+        window : int or mapping, optional
+            Leave it out to find segments of any length in each component. A number chooses the
+            paper's detector: it compares this many points on each side of a change, which is also
+            the least spacing between changes, and from the ends.
         n_changepoints : int or mapping, optional
-            Find exactly this many changes in each sequence. By default `penalty` decides.
+            With a window: find exactly this many changes in each sequence.
         penalty : float or mapping, optional
-            The score that each change must earn. The default gives a false alarm in about 5% of
-            sequences of pure noise.
+            What a change must earn. Without a window that is in squared standard errors, for a
+            change that no other component shares, and pure noise beats the default 0.2 times a
+            series. With a window it is a score, which noise beats in 5% of sequences by default.
         tolerance : int or mapping, default 0
-            Changes within this many points count as the same change. Less than `window`.
+            With a window: changes within this many points count as the same change.
         noise : Noise, optional
             The noise model. By default it is estimated from the data.
         by : str, optional
-            A coordinate along `dim`, each of whose values is a separate sequence. The settings
-            above may then be mappings from its labels to values.
+            A coordinate along `dim`, each of whose values is a separate sequence. The numeric
+            settings may then be mappings from its labels to values.
         component_dim : str or sequence of str, optional
             The dimensions whose series share their changes; required above two dimensions. The
             other dimensions are independent problems. ``()`` treats each series alone.
         statistic : {"scan", "double_cusum"}, default "scan"
-            How a set of components is scored.
+            With a window: how a set of components is scored.
         standardize : bool, default True
-            Divide each window statistic by its noise standard deviation. False is the paper's
-            formula, whose answer depends on the data's units.
+            With a window: divide each statistic by its noise standard deviation. False is the
+            paper's formula, whose answer depends on the data's units.
+        min_size : int or mapping, default 3
+            Without a window: the fewest observed points of a segment.
+        max_window : int or mapping, optional
+            Without a window: the most points that a test compares on each side. The default is
+            256, rising to 1,024 in long sequences, and no more than the noise was estimated for.
+        outliers : {"auto", "skip", "keep"}, default "auto"
+            "skip" treats outliers, fill values and stuck stretches as missing. "auto" does so
+            under an automatic noise model, and keeps them under any other.
         progress : bool, optional
             Show a progress bar. By default one appears after two seconds.
 
         Returns
         -------
         Dataset
-            ``location``, ``score``, ``selected`` and the data's labels, along ``changepoint``.
+            ``location``, ``score``, ``selected``, the stretches that each test would compare, and
+            the data's labels.
 
         Examples
         --------
         >>> da = xr.DataArray(np.repeat([0.0, 5.0], 20), dims="time")
-        >>> da.cpsi.detect("time", window=5, noise=xcpsi.Noise(std=1)).location.values
+        >>> da.cpsi.detect("time", noise=xcpsi.Noise(std=1)).location.values
         array([20])
         """
         from xcpsi._labelled.analysis import analyse
         from xcpsi._labelled.layout import layout_of
         from xcpsi._labelled.settings import Settings
 
-        settings = Settings(window, n_changepoints, penalty, tolerance, by, statistic, standardize)
+        settings = Settings(
+            window,
+            n_changepoints,
+            penalty,
+            tolerance,
+            by,
+            statistic,
+            standardize,
+            min_size,
+            max_window,
+            outliers,
+        )
         return analyse(layout_of(self._data, dim, component_dim), settings, noise, None, progress)
 
     def infer(
@@ -101,6 +126,9 @@ class DataAccessor:
         component_dim: str | Iterable[str] | None = None,
         statistic: Literal["scan", "double_cusum"] = "scan",
         standardize: bool = True,
+        min_size: int | Mapping[Any, int] | None = None,
+        max_window: int | Mapping[Any, int] | None = None,
+        outliers: Literal["auto", "skip", "keep"] = "auto",
         method: Literal["minimal", "overconditioned", "split"] = "minimal",
         confidence: float = 0.95,
         progress: bool | None = None,
@@ -116,11 +144,12 @@ class DataAccessor:
             A dimension, or a result of `detect` on this same data, whose settings and noise are
             then used. An edited detection, or one of other data, is refused.
         window, n_changepoints, penalty, tolerance, noise, by, component_dim, statistic
-            As for `detect`. With a dimension, `window` is required.
-        standardize, progress
+            As for `detect`.
+        standardize, min_size, max_window, outliers, progress
             As for `detect`.
         method : {"minimal", "overconditioned", "split"}, default "minimal"
             "minimal" conditions on the selection of the tested pair alone, and has the most power.
+            The other two need a window.
             "overconditioned" conditions on every step of the detector. "split" detects on every
             other point and tests on the rest, which is valid for uncorrelated noise only.
         confidence : float, default 0.95
@@ -131,11 +160,12 @@ class DataAccessor:
         Dataset
             The detection, with ``effect``, ``std_error``, ``p_value``, ``log10_p_value``,
             ``ci_low``, ``ci_high`` and ``p_naive``. These are NaN where ``selected`` is false.
+            Without a window, also ``location_low`` and ``location_high``.
 
         Examples
         --------
         >>> da = xr.DataArray(np.repeat([0.0, 5.0], 20), dims="time")
-        >>> result = da.cpsi.infer("time", window=5, noise=xcpsi.Noise(std=1))
+        >>> result = da.cpsi.infer("time", noise=xcpsi.Noise(std=1))
         >>> result.effect.values, bool(result.p_value < 1e-6)
         (array([5.]), True)
         """
@@ -144,7 +174,18 @@ class DataAccessor:
         from xcpsi._labelled.replay import infer_from_detection
         from xcpsi._labelled.settings import Settings
 
-        settings = Settings(window, n_changepoints, penalty, tolerance, by, statistic, standardize)
+        settings = Settings(
+            window,
+            n_changepoints,
+            penalty,
+            tolerance,
+            by,
+            statistic,
+            standardize,
+            min_size,
+            max_window,
+            outliers,
+        )
         testing = Testing(method, confidence)
         if isinstance(dim_or_detection, xr.Dataset):
             return infer_from_detection(
@@ -175,7 +216,8 @@ class DataAccessor:
             "independent" and "ar1" are the paper's estimators for reference data without changes:
             one model for all components, so it also serves a study with other components.
         window : int or mapping, optional
-            For "auto", the largest window that the model will be used with; 16 by default.
+            For "auto", the largest `window` or `max_window` that the model will be used
+            with. By default, the default `max_window`.
         by : str, optional
             A coordinate that separates the sequences. The estimate is pooled over them.
         component_dim : str or sequence of str, optional
@@ -194,6 +236,7 @@ class DataAccessor:
         >>> round(reference.cpsi.estimate_noise("dim_1", model="independent").std, 1)
         2.0
         """
+        from xcpsi._engine.runners import runner_for
         from xcpsi._labelled.groups import groups_of
         from xcpsi._labelled.layout import layout_of
         from xcpsi._labelled.noise import estimate_noise
@@ -201,4 +244,5 @@ class DataAccessor:
         if component_dim is None and model != "auto":
             component_dim = ()
         layout = layout_of(self._data, dim, component_dim)
-        return estimate_noise(layout, groups_of(layout, by), model, window, progress)
+        runner = runner_for(layout.values(), progress)
+        return estimate_noise(layout, runner, groups_of(layout, by), model, window)

@@ -1,10 +1,14 @@
 """From lines to p-values: search each as far out as its p-value and its interval can feel."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
-from xcpsi._core.truncated_normal import Summary, summarise
+from xcpsi._core.tails import normal_scores
+from xcpsi._core.truncated_normal import Summary
+from xcpsi._core.truncated_normal import summarise as equal_tailed
 from xcpsi._core.types import Bools, Floats, Ints
 
 # No line is searched further than this many standard errors beyond the observation or zero.
@@ -16,9 +20,50 @@ _FARTHEST = 1e6
 RegionsWithin = Callable[[Ints, Floats], Floats]
 
 
-def summarise_lines(regions: RegionsWithin, observed: Floats, confidence: float) -> Summary:
-    """`observed` is each effect in standard errors."""
+Summarise = Callable[[Floats, Floats, Bools, float], Summary]
+
+
+class Estimates(NamedTuple):
+    """One entry for each test."""
+
+    effect: Floats
+    std_error: Floats
+    log_p: Floats
+    ci_low: Floats
+    ci_high: Floats
+    log_p_naive: Floats
+
+
+def estimates_of(
+    effect: Floats,
+    std_error: Floats,
+    regions: RegionsWithin,
+    summarise: Summarise,
+    shapes: Floats | None,
+    confidence: float,
+) -> Estimates:
+    """`shapes` is as from `effect_shapes`, or None for Gaussian noise."""
+    observed = effect / std_error
+    log_p_naive = np.log(2) + log_ndtr(-np.abs(observed))
+    (log_p, offsets, _), edges, tied = _search_enough(regions, summarise, observed, confidence)
+    low, high = effect + offsets.T * std_error
+    if shapes is not None:
+        scores = normal_scores(observed, shapes)
+        mapped = normal_scores(edges + observed[:, None, None], shapes) - scores[:, None, None]
+        # Tails may only raise a p-value. They bound the likelihood ratio of two means, which
+        # would make many intervals endless, so an interval is only stretched to agree with it.
+        log_p = np.maximum(log_p, summarise(mapped, -scores, tied, confidence).log_p)
+        holds_zero = log_p >= np.log1p(-confidence)
+        low, high = np.where(holds_zero, [np.minimum(low, 0), np.maximum(high, 0)], [low, high])
+    return Estimates(effect, std_error, log_p, low, high, log_p_naive)
+
+
+def _search_enough(
+    regions: RegionsWithin, summarise: Summarise, observed: Floats, confidence: float
+) -> tuple[Summary, Floats, Bools]:
+    """`observed` is each effect in standard errors. Also returns the regions and their ties."""
     size = np.abs(observed)
+    # What most tests need: see `LOG_NEGLIGIBLE`. The far side reaches the effect's mirror image.
     near, far = np.full_like(size, 10.0), size + np.sqrt(size**2 + 64)
     reach = np.where(observed[:, None] > 0, np.stack([far, near], 1), np.stack([near, far], 1))
     signs = np.array([-1.0, 1.0])
@@ -29,7 +74,7 @@ def summarise_lines(regions: RegionsWithin, observed: Floats, confidence: float)
         needed = np.minimum(np.abs(summary.needed), (2 * size + _FARTHEST)[:, None])
         tests, ends = np.nonzero(needed > reach)
         if not len(tests):
-            return summary
+            return summary, edges, tied
         # What lies further out often settles the matter, so the search widens by steps.
         wider = np.minimum(needed[tests, ends] + 1, 16 * reach[tests, ends])
         spans = np.sort(np.stack([reach[tests, ends], wider], 1) * signs[ends, None], axis=1)
@@ -41,6 +86,10 @@ def summarise_lines(regions: RegionsWithin, observed: Floats, confidence: float)
         renewed = summarise(edges[tests], -observed[tests], tied[tests], confidence)
         for whole, part in zip(summary, renewed, strict=True):
             whole[tests] = part
+
+
+def summarise_lines(regions: RegionsWithin, observed: Floats, confidence: float) -> Summary:
+    return _search_enough(regions, equal_tailed, observed, confidence)[0]
 
 
 def _settle_ties(edges: Floats) -> Bools:

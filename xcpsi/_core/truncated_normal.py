@@ -14,8 +14,8 @@ from xcpsi._core.types import Bools, Floats
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 # The share of a tail's mass that may lie in the part of the line that was not searched.
-_LOG_NEGLIGIBLE = math.log(1e-12)
-_FARTHEST_MEAN = 1e15
+LOG_NEGLIGIBLE = math.log(1e-12)
+FARTHEST_MEAN = 1e15  # Beyond it an interval is taken as endless.
 
 
 class Summary(NamedTuple):
@@ -63,35 +63,45 @@ def _falling_mass(distance: float, width: float) -> float:
 
 
 @subroutine
-def _log_mass(low: float, high: float, mean: float) -> float:
+def log_mass(low: float, high: float, mean: float) -> float:
     peak = low if mean < low else (high if mean > high else mean)
     distance = abs(peak - mean)
     mass = _falling_mass(distance, high - peak) if high > peak else 0.0
     mass += _falling_mass(distance, peak - low) if low < peak else 0.0
-    return peak * (mean - peak / 2) + math.log(mass)
+    return peak * (mean - peak / 2) + np.log(mass)
 
 
 @subroutine
-def _log_tail(edges: Floats, side: float, mean: float, whole: bool) -> float:
-    """The region's mass above (side 1) or below (side -1) the observation."""
-    if whole:
-        return _log_mass(0.0, math.inf, side * mean)
+def log_add(a: float, b: float) -> float:
+    larger = a if a > b else b
+    return larger if math.isinf(larger) else larger + math.log1p(math.exp(-abs(a - b)))
+
+
+@subroutine
+def log_mass_within(edges: Floats, side: float, start: float, stop: float, mean: float) -> float:
+    """The region's mass between two positions. With side -1 the region is mirrored first."""
     total = -math.inf
     for piece in range(edges.shape[0]):
         low, high = edges[piece, 0], edges[piece, 1]
         if side < 0:
             low, high = -high, -low
-        if high > 0 and high > low:
-            term = _log_mass(low if low > 0 else 0.0, high, side * mean)
-            larger = term if term > total else total
-            total = larger + math.log1p(math.exp(-abs(term - total)))
+        low, high = low if low > start else start, high if high < stop else stop
+        if high > low:
+            total = log_add(total, log_mass(low, high, mean))
     return total
+
+
+@subroutine
+def _log_tail(edges: Floats, side: float, mean: float) -> float:
+    """The region's mass above (side 1) or below (side -1) the observation."""
+    return log_mass_within(edges, side, 0.0, math.inf, side * mean)
 
 
 @subroutine
 def _log_odds(edges: Floats, side: float, mean: float, whole: bool) -> float:
     """Of the tail on `side` against the other. It rises as the mean moves to that side."""
-    return _log_tail(edges, side, mean, whole) - _log_tail(edges, -side, mean, whole & False)
+    tail = log_mass(0.0, math.inf, side * mean) if whole else _log_tail(edges, side, mean)
+    return tail - _log_tail(edges, -side, mean)
 
 
 @subroutine
@@ -101,7 +111,7 @@ def _mean_with_odds(edges: Floats, side: float, whole: bool, log_odds: float) ->
     excess_a = excess_b = _log_odds(edges, side, b, whole) - log_odds
     stride = -2 * side if excess_b > 0 else 2 * side
     while excess_a * excess_b > 0:
-        if abs(b) > _FARTHEST_MEAN or math.isinf(excess_b):
+        if abs(b) > FARTHEST_MEAN or math.isinf(excess_b):
             return stride * math.inf
         a, excess_a = b, excess_b
         b += stride
@@ -126,11 +136,11 @@ def _widen(needed: Floats, edges: Floats, mean: float) -> None:
     """Extend `needed` to where the mass further out cannot matter to either tail."""
     for end in range(2):
         side = 2.0 * end - 1
-        log_tail = _log_tail(edges, side, mean, end < 0)
+        log_tail = _log_tail(edges, side, mean)
         if math.isinf(mean) or log_tail == -math.inf:
             distance = math.inf
         else:
-            distance = side * mean + math.sqrt(abs(mean * mean - 2 * (log_tail + _LOG_NEGLIGIBLE)))
+            distance = side * mean + math.sqrt(abs(mean * mean - 2 * (log_tail + LOG_NEGLIGIBLE)))
         if distance > side * needed[end]:
             needed[end] = side * distance
 

@@ -1,18 +1,21 @@
 """A description of the work, for either detector."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from xcpsi._core.covariance import Covariance
+from xcpsi._core.segments.segmenter import Segmenter
 from xcpsi._core.types import Floats
 from xcpsi._core.window.detector import Detector
 from xcpsi._core.window.methods import Method
 from xcpsi._engine.reads import Points
 
+AnyDetector = TypeVar("AnyDetector", bound=Detector | Segmenter)
 
-class Sequence(NamedTuple):
+
+class Sequence(NamedTuple, Generic[AnyDetector]):
     name: str  # for messages, such as "chromosome 7"
     points: Points
-    detector: Detector
+    detector: AnyDetector
     penalties: Floats | None  # (P), or None for the default
 
 
@@ -22,3 +25,19 @@ class Job(NamedTuple):
     covariance: Covariance
     method: Method | None  # None to detect only
     confidence: float
+
+    @property
+    def has_window(self) -> bool:
+        return isinstance(self.sequences[0].detector, Detector)
+
+
+class Pair(NamedTuple):
+    problem: int
+    location: int
+    component: int
+
+
+class Truncation(NamedTuple):
+    effect: float
+    std_error: float
+    region: Floats  # (pieces, 2): the effects at which the pair would be selected

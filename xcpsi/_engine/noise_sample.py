@@ -7,7 +7,7 @@ import numpy as np
 
 from xcpsi._engine.reads import Points, Read
 from xcpsi._engine.runners import Runner
-from xcpsi._engine.window.steps import value_range
+from xcpsi._engine.screening import value_range
 from xcpsi._noise.automatic.fit import Fit, fit_noise
 from xcpsi._noise.pooled import lag_sums, means
 
@@ -73,7 +73,6 @@ def pooled_sums(runner: Runner, shape: tuple[int, ...], sequences: list[Points])
     ]
     totals = iter(runner.map("centring", _total, calls, seconds))
     centres = [runner.call(means, *islice(totals, len(own))) for own in tiles]
-    runner.start_pass(centres)
     calls = [
         (centre, length, Read(problems, tile))
         for centre, own in zip(centres, tiles, strict=True)

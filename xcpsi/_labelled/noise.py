@@ -7,9 +7,10 @@ import numpy as np
 
 from xcpsi._checks import check_choice, whole_number
 from xcpsi._core.covariance import Covariance
+from xcpsi._core.window.detector import Detector
 from xcpsi._engine.job import Sequence
 from xcpsi._engine.noise_sample import fit_problems, pooled_sums
-from xcpsi._engine.runners import runner_for
+from xcpsi._engine.runners import Runner
 from xcpsi._labelled.groups import Group, by_group
 from xcpsi._labelled.layout import Layout
 from xcpsi._noise.automatic.fit import Fit
@@ -25,14 +26,14 @@ _MOST_UNCERTAINTY = 0.12
 
 
 def estimate_noise(
-    layout: Layout, groups: list[Group], model: str, window: Any, progress: bool | None
+    layout: Layout, runner: Runner, groups: list[Group], model: str, window: Any
 ) -> Noise:
     check_choice("model", model, ("auto", "independent", "ar1"))
-    runner, sequences = runner_for(layout.values(), progress), [group.points for group in groups]
+    sequences = [group.points for group in groups]
     source = f"estimated with model={model!r}"
     if model != "auto":
         pooled = Noise(*pooled_parameters(pooled_sums(runner, layout.shape, sequences), model))
-        return Noise._from_model(pooled._model._replace(source=source))
+        return Noise._from_model(pooled._model._replace(source=source, units=layout.units.binding))
 
     windows = by_group("window", _DEFAULT_WINDOW if window is None else window, groups)
     longest = max(map(len, sequences))
@@ -48,7 +49,9 @@ def estimate_noise(
         )
     dims = (*layout.problem_dims, *layout.component_dims)
     axes = tuple(axis_of(layout.data, dim, dim in layout.component_dims) for dim in dims)
-    return Noise._from_model(Model(_side_by_side(fits), axes, source, window))
+    return Noise._from_model(
+        Model(_side_by_side(fits), axes, source, window, units=layout.units.binding)
+    )
 
 
 def _side_by_side(fits: list[Fit]) -> Covariance:
@@ -69,6 +72,8 @@ def _side_by_side(fits: list[Fit]) -> Covariance:
 
 
 def warn_of_mismatch(noise: Noise, covariance: Covariance, sequences: list[Sequence]) -> None:
+    if not isinstance(sequences[0].detector, Detector):
+        return
     searched = [s.detector for s in sequences if s.detector.n_columns(len(s.points))]
     fitted, window = noise._model.window, max((d.window for d in searched), default=0)
     if fitted is not None and window > fitted:

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcpsi._checks import check_choice, whole_number
+from xcpsi._core.segments.scaling import default_max_window
+from xcpsi._core.segments.segmenter import Segmenter
 from xcpsi._core.types import Floats
 from xcpsi._core.window.detector import Detector
-from xcpsi._core.window.methods import Method
+from xcpsi._core.window.methods import METHODS, Method
 from xcpsi._core.window.statistics import STATISTICS
 from xcpsi._engine.job import Sequence
 from xcpsi._labelled.groups import Group, by_group
@@ -26,18 +28,76 @@ class Settings(NamedTuple):
     by: str | None = None
     statistic: str = "scan"
     standardize: bool = True
+    min_size: Any = None
+    max_window: Any = None
+    outliers: str = "auto"
 
 
-_BY_GROUP = ("window", "n_changepoints", "penalty", "tolerance")
+_OF_WINDOW = ("window", "n_changepoints", "tolerance")
+_OF_SEGMENTS = ("min_size", "max_window")
+_BY_GROUP = (*_OF_WINDOW, *_OF_SEGMENTS, "penalty")
+# Runs of one or two points are what outliers look like.
+_DEFAULT_MIN_SIZE = 3
 
 
 def sequences_of(
     settings: Settings, groups: list[Group], n_problems: int, method: Method | None
 ) -> list[Sequence]:
-    if settings.window is None:
-        raise TypeError(
-            "window is required: the number of points compared on each side of a change."
+    """Without a window, `max_window` is by default what the longest group calls for."""
+    check_choice("outliers", settings.outliers, ("auto", "skip", "keep"))
+    has_window = settings.window is not None
+    detectors = (_window_detectors if has_window else _segmenters)(settings, groups, method)
+    sequences = []
+    for group, detector, penalty in zip(
+        groups, detectors, by_group("penalty", settings.penalty, groups), strict=True
+    ):
+        penalties = None
+        if penalty is not None:
+            penalties = _penalties(
+                penalty, settings.standardize, n_problems, _where(settings, group)
+            )
+        sequences.append(Sequence(group.name, group.points, detector, penalties))
+    return sequences
+
+
+def _where(settings: Settings, group: Group) -> str:
+    return "" if settings.by is None else f" for {group.name}"
+
+
+def _segmenters(settings: Settings, groups: list[Group], method: Method | None) -> list[Any]:
+    names = ("n_changepoints", "tolerance", "statistic", "standardize")
+    given = {name: getattr(settings, name) for name in names}
+    given["method"] = next((name for name in METHODS if METHODS[name] == method), "minimal")
+    for (name, value), default in zip(
+        given.items(), (*(getattr(Settings(), n) for n in names), "minimal"), strict=True
+    ):
+        if np.ndim(value) or value != default:
+            raise ValueError(
+                f"{name}={value!r:.60} belongs to the paper's detector, which needs a window. "
+                f"Give window=..., or leave {name} out to find segments of any length."
+            )
+    longest = default_max_window(max(len(group.points) for group in groups))
+    sizes, windows = (by_group(name, getattr(settings, name), groups) for name in _OF_SEGMENTS)
+    return [
+        Segmenter(
+            whole_number(
+                "min_size", _DEFAULT_MIN_SIZE if size is None else size, 1, _where(settings, group)
+            ),
+            whole_number(
+                "max_window", longest if window is None else window, 1, _where(settings, group)
+            ),
         )
+        for group, size, window in zip(groups, sizes, windows, strict=True)
+    ]
+
+
+def _window_detectors(settings: Settings, groups: list[Group], method: Method | None) -> list[Any]:
+    for name in _OF_SEGMENTS:
+        if (value := getattr(settings, name)) is not None:
+            raise ValueError(
+                f"{name}={value!r:.60} belongs to the detector without a window, and "
+                f"window={settings.window!r:.60} chooses the paper's. Leave one of them out."
+            )
     if settings.penalty is not None and settings.n_changepoints is not None:
         raise ValueError(
             f"penalty={settings.penalty!r} and n_changepoints={settings.n_changepoints!r} both "
@@ -47,12 +107,10 @@ def sequences_of(
     if settings.standardize not in (True, False):
         raise TypeError(f"standardize={settings.standardize!r} must be True or False.")
 
-    sequences = []
-    values = zip(
-        *(by_group(name, getattr(settings, name), groups) for name in _BY_GROUP), strict=True
-    )
-    for group, (window, count, penalty, tolerance) in zip(groups, values, strict=True):
-        where = "" if settings.by is None else f" for {group.name}"
+    detectors = []
+    values = (by_group(name, getattr(settings, name), groups) for name in _OF_WINDOW)
+    for group, window, count, tolerance in zip(groups, *values, strict=True):
+        where = _where(settings, group)
         detector = Detector(
             whole_number("window", window, 1, where),
             whole_number("tolerance", tolerance, 0, where),
@@ -64,22 +122,23 @@ def sequences_of(
             method is not None and method.hold_out,
         )
         _check_fit(detector, group, where)
-        penalties = None if penalty is None else _penalties(penalty, detector, n_problems, where)
-        sequences.append(Sequence(group.name, group.points, detector, penalties))
-    return sequences
+        detectors.append(detector)
+    return detectors
 
 
 def warn_of_short(sequences: list[Sequence]) -> None:
+    has_window = isinstance(sequences[0].detector, Detector)
+    setting, need = ("window", "a whole window of") if has_window else ("min_size", "min_size")
     short = [
         f"{sequence.name} ({len(sequence.points)} points)"
         for sequence in sequences
-        if len(sequence.points) < 2 * sequence.detector.window
-        and sequence.detector.n_changepoints is None
+        if len(sequence.points) < 2 * getattr(sequence.detector, setting)
+        and (not has_window or sequence.detector.n_changepoints is None)
     ]
     if short:
         warn(
-            f"No changes are sought in {listing(short, most=30)}: a change needs a whole window of "
-            "points on each side. Give a smaller window there to include it."
+            f"No changes are sought in {listing(short, most=30)}: a change needs {need} "
+            f"points on each side. Give a smaller {setting} there to include it."
         )
 
 
@@ -102,14 +161,14 @@ def _check_fit(detector: Detector, group: Group, where: str) -> None:
         )
 
 
-def _penalties(penalty: Any, detector: Detector, n_problems: int, where: str) -> Floats:
+def _penalties(penalty: Any, standardize: bool, n_problems: int, where: str) -> Floats:
     values = np.asarray(penalty)
     if values.dtype.kind not in "iuf" or values.shape not in ((), (n_problems,)):
         raise TypeError(
             f"penalty={penalty!r}{where} is not a number. Give the score that a change must earn."
         )
     # Without standardising, noise of small variance gives negative scores.
-    if not np.isfinite(values).all() or (detector.standardize and (values < 0).any()):
+    if not np.isfinite(values).all() or (standardize and (values < 0).any()):
         raise ValueError(
             f"penalty={penalty!r}{where} is out of range. Give a finite number, 0 or more."
         )
@@ -121,16 +180,19 @@ def to_attrs(
 ) -> dict[str, Any]:
     """Numbers and text only, as netCDF wants. A setting that varies is recorded as JSON."""
     attrs: dict[str, Any] = {} if settings.by is None else {"by": settings.by}
-    for name in ("window", "tolerance", "n_changepoints"):
-        if getattr(settings, name) is not None:
-            values = [getattr(sequence.detector, name) for sequence in sequences]
+    has_window = settings.window is not None
+    for name in _OF_WINDOW if has_window else _OF_SEGMENTS:
+        values = [getattr(sequence.detector, name) for sequence in sequences]
+        if values[0] is not None:
             attrs[name] = _one_or_json(
                 dict(zip((group.key for group in groups), values, strict=True))
             )
     if penalties:
         used = {group.key: _one_or_list(penalties.get(index)) for index, group in enumerate(groups)}
         attrs["penalty"] = _one_or_json(used)
-    return attrs | {"statistic": settings.statistic, "standardize": int(settings.standardize)}
+    if has_window:
+        attrs |= {"statistic": settings.statistic, "standardize": int(settings.standardize)}
+    return attrs
 
 
 def _one_or_list(values: Floats | None) -> Any:

@@ -53,7 +53,9 @@ def side_of(swept: Pass) -> Side:
 
 
 def allocate_line(n_knots: int) -> Line:
-    return Line(Knots(np.empty(n_knots, np.int64), *np.empty((3, n_knots))), *np.empty((3, n_knots)))
+    return Line(
+        Knots(np.empty(n_knots, np.int64), *np.empty((3, n_knots))), *np.empty((3, n_knots))
+    )
 
 
 @subroutine
@@ -93,7 +95,10 @@ def build_line(tests: Tests, test: int, room: Line) -> Line:
     row, forward, backward = tests.rows[test], tests.forward, tests.backward
     weights, sums = tests.series.weights[row], tests.series.sums[row]
     first, last = tests.contrasts.moving[test, 0], tests.contrasts.moving[test, 1]
-    direction, end = tests.contrasts.directions[tests.contrasts.offsets[test] :], tests.series.counts[row]
+    direction, end = (
+        tests.contrasts.directions[tests.contrasts.offsets[test] :],
+        tests.series.counts[row],
+    )
     # Centring on the stretch's mean changes every solution alike, and keeps the numbers small.
     centre = (sums[last] - sums[first]) / (weights[last] - weights[first])
     size, slope = 0, 0.0

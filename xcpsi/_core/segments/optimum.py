@@ -1,7 +1,7 @@
 """The best segmentation at one point of a line: of all, or of those that make the test.
 
 A point is a pair ``(z0, z1)`` at which a segment's squared sum reads ``sum(z0) sum(z1)``. For
-z0 = z1 that is the line itself. Otherwise it is the apex of the triangle around the arc ``(z², z)``.
+z0 = z1 that is the line itself, and otherwise the apex of the triangle around the arc ``(z², z)``.
 """
 
 import math
@@ -61,7 +61,12 @@ def _try_every_segment(knots: Knots, sums1: Floats, min_size: int, best: Floats)
     for start in range(len(best)):
         while first < len(best) and knots.positions[first] < knots.positions[start] + min_size:
             first += 1
-        base, weight, sum0, sum1 = best[start], knots.weights[start], knots.sums[start], sums1[start]
+        base, weight, sum0, sum1 = (
+            best[start],
+            knots.weights[start],
+            knots.sums[start],
+            sums1[start],
+        )
         ends, ends1, reached = part_of(knots, first, len(best)), sums1[first:], best[first:]
         for end in range(len(reached)):
             gain = (ends.sums[end] - sum0) * (ends1[end] - sum1) / (ends.weights[end] - weight)
@@ -70,7 +75,9 @@ def _try_every_segment(knots: Knots, sums1: Floats, min_size: int, best: Floats)
 
 
 @subroutine
-def _solve(line: Line, work: Workspace, min_size: int, at_apex: bool, start: int, stop: int) -> None:
+def _solve(
+    line: Line, work: Workspace, min_size: int, at_apex: bool, start: int, stop: int
+) -> None:
     moved = Knots(line.knots.positions, line.knots.weights, work.sums0, line.knots.penalties)
     knots, best = part_of(moved, start, stop), work.best[start:stop]
     if at_apex:
@@ -103,7 +110,9 @@ def best_solution(
     _solve(line, work, min_size, z0 != z1, size - size, event.previous_stop if forced else size)
     if forced:
         previous = _best_start(line, work, change, event.previous_start, event.previous_stop)
-        best[change] = best[previous] + _gain(line, work, previous, change) - knots.penalties[change]
+        best[change] = (
+            best[previous] + _gain(line, work, previous, change) - knots.penalties[change]
+        )
         for knot in range(event.next_start, event.next_stop):
             best[knot] = best[change] + _gain(line, work, change, knot) - knots.penalties[knot]
         _solve(line, work, min_size, z0 != z1, event.next_start, size)

@@ -7,7 +7,7 @@ import numpy as np
 
 from xcpsi._core.jit import inlined, kernel, subroutine
 from xcpsi._core.segments.sweep import Envelope, Knots, allocate_envelope, sweep
-from xcpsi._core.types import Floats, Ints
+from xcpsi._core.types import Bools, Floats, Ints
 
 # Objectives this close, absolutely and relatively, are tied, and the later change wins. Otherwise
 # rounding would decide between the equal solutions of whole-numbered data.
@@ -20,6 +20,9 @@ class Discounts(NamedTuple):
     series: Ints
     locations: Ints
     shares: Floats
+
+    def subset(self, index: Ints | Bools) -> "Discounts":
+        return Discounts(self.series[index], self.locations[index], self.shares[index])
 
 
 NO_DISCOUNTS = Discounts(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))

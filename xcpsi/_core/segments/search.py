@@ -35,7 +35,7 @@ class Known(NamedTuple):
 
     terms: Floats  # (_MEMORY, 3)
     makes_test: Bools
-    count: Ints  # (1)
+    n_met: Ints  # (1)
 
 
 def regions_within(tests: Tests, which: Ints, spans: Floats) -> Floats:
@@ -88,10 +88,16 @@ def _event(tests: Tests, test: int, positions: Ints) -> Event:
 
 @subroutine
 def _walk(
-    line: Line, event: Event, work: Workspace, min_size: int, known: Known, span: Floats, edges: Floats
+    line: Line,
+    event: Event,
+    work: Workspace,
+    min_size: int,
+    known: Known,
+    span: Floats,
+    edges: Floats,
 ) -> int:
     """Fill `edges` with the region. Returns its number of intervals, or -1 if it is unresolved."""
-    known.count[0] = n_intervals = 0
+    known.n_met[0] = n_intervals = 0
     start, limit = span[0], span[1]
     if event.previous_start >= event.previous_stop or event.next_start >= event.next_stop:
         return 0  # Only at an exact tie can the sweeps have pruned every fitting neighbour.
@@ -139,10 +145,10 @@ def _recall(known: Known, index: int) -> Solution:
 
 @subroutine
 def _remember(known: Known, solution: Solution) -> None:
-    index = known.count[0] % _MEMORY
+    index = known.n_met[0] % _MEMORY
     terms = known.terms[index]
     terms[0], terms[1], terms[2], known.makes_test[index] = solution
-    known.count[0] += 1
+    known.n_met[0] += 1
 
 
 @subroutine
@@ -156,7 +162,7 @@ def _beats(a: Solution, b: Solution, z0: float, z1: float) -> bool:
 @subroutine
 def _is_new(known: Known, solution: Solution, z0: float, z1: float, forced: bool) -> bool:
     """Whether it beats, at this point, every known solution of its family."""
-    for index in range(min(known.count[0], _MEMORY)):
+    for index in range(min(known.n_met[0], _MEMORY)):
         other = _recall(known, index)
         if (other.makes_test or not forced) and not _beats(solution, other, z0, z1):
             return False
@@ -166,7 +172,7 @@ def _is_new(known: Known, solution: Solution, z0: float, z1: float, forced: bool
 @subroutine
 def _propose(known: Known, start: float, end: float) -> tuple[Solution, float]:
     """A known solution, and an end up to which no known one that it must beat overtakes it."""
-    count = min(known.count[0], _MEMORY)
+    count = min(known.n_met[0], _MEMORY)
     while True:
         middle, winner = (start + end) / 2, _recall(known, 0)
         for index in range(1, count):

@@ -1,6 +1,6 @@
 """Optimal partitioning with functional pruning.
 
-A segment gains ``(its sum)² / (its weight)``, the maximum over its mean m of ``2 m sum - m² weight``.
+A segment gains ``sum² / weight``, which is the maximum over its mean m of ``2 m sum - m² weight``.
 For each m one knot is the best start of the last segment, and which one does not depend on the
 points still to come. So only the knots that own a piece of the axis of means need to be kept:
 about 2 log n of them in a quiet series.

@@ -1,0 +1,131 @@
+"""How strongly each series speaks for a change at each location, at each of several windows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpsi._core.jit import kernel
+from xcpsi._core.segments.residuals import Factors
+from xcpsi._core.segments.scaling import SCALES
+from xcpsi._core.types import Floats, Ints
+
+# Evidence is counted in whole steps of this size. Sums are then exact, so taking one series out of
+# a total leaves no trace of it, and the order of the series does not matter.
+STEP = 2.0**-20
+FLOOR = 2.0  # A squared statistic counts by what it has over this, so that noise adds little.
+_LARGEST_SQUARE = 1e12  # keeps the steps within 64 bits
+_PAD = int(SCALES[-1])
+
+
+class Evidence(NamedTuple):
+    each: Ints  # (SCALES, D, n), 32 bits
+    total: Ints  # (SCALES, n)
+
+
+def evidence_of(
+    values: Floats, levels: Floats, variances: Floats, ceiling: float, factors: Factors | None
+) -> Evidence:
+    """Location t compares the points before t with those from t on, as far as the data goes.
+
+    A series' squared statistic counts up to `ceiling`. Near a higher peak of its own it is lowered
+    by that peak's excess, so that a strong change vouches for its own place and not for its
+    surroundings. `variances` is (D, SCALES), as in `Scaling`.
+    """
+    n_series, n_points = values.shape
+    weights, sums = np.empty((2, n_series, n_points + 2 * _PAD + 1))
+    _accumulate(values, levels, weights, sums)
+    out = Evidence(
+        np.empty((len(SCALES), n_series, n_points), np.int32),
+        np.zeros((len(SCALES), n_points), np.int64),
+    )
+    statistics, squares = np.empty(values.shape), np.empty(n_points, np.int64)
+    peaks = np.zeros((n_series, n_points + 2), np.int64)
+    for scale, window in enumerate(SCALES.tolist()):
+        _window_statistics(weights, sums, window, variances[:, scale].copy(), statistics)
+        if factors is not None:
+            factors.remove(statistics)
+        _weigh(
+            statistics,
+            window,
+            round(ceiling / STEP),
+            squares,
+            peaks,
+            out.each[scale],
+            out.total[scale],
+        )
+    return out
+
+
+@kernel
+def _accumulate(values: Floats, levels: Floats, weights: Floats, sums: Floats) -> None:
+    """Running totals, with `_PAD` unobserved points on each side."""
+    n_points, uneven = values.shape[1], int(levels.shape[1] > 1)
+    for row in range(len(values)):
+        weight = total = 0.0
+        centre = math.nan
+        for knot in range(weights.shape[1]):
+            point = knot - _PAD - 1
+            if 0 <= point < n_points and not math.isnan(values[row, point]):
+                centre = values[row, point] if math.isnan(centre) else centre
+                precision = 1 / levels[row, point * uneven] ** 2
+                weight += precision
+                total += precision * (values[row, point] - centre)
+            weights[row, knot], sums[row, knot] = weight, total
+
+
+@kernel
+def _window_statistics(
+    weights: Floats, sums: Floats, window: int, variances: Floats, out: Floats
+) -> None:
+    """NaN where a side has no observed point."""
+    for row in range(len(out)):
+        first, middle, last = (
+            weights[row, _PAD - window :],
+            weights[row, _PAD:],
+            weights[row, _PAD + window :],
+        )
+        start, here, stop = sums[row, _PAD - window :], sums[row, _PAD:], sums[row, _PAD + window :]
+        statistics, variance = out[row], variances[row]
+        for t in range(len(statistics)):
+            before, after = middle[t] - first[t], last[t] - middle[t]
+            difference = (stop[t] - here[t]) * before - (here[t] - start[t]) * after
+            statistics[t] = difference / np.sqrt(before * after * (before + after) * variance)
+
+
+@kernel
+def _weigh(
+    statistics: Floats,
+    window: int,
+    ceiling: int,
+    squares: Ints,
+    peaks: Ints,
+    each: Ints,
+    total: Ints,
+) -> None:
+    """``peaks[row, 1 + b]`` carries the highest square in block b over from the last window."""
+    n_points, floor = len(squares), int(FLOOR / STEP)
+    n_blocks = (n_points + window - 1) // window
+    for row in range(len(statistics)):
+        own, highest = statistics[row], peaks[row]
+        for t in range(n_points):
+            square = own[t] * own[t]
+            square = square if square > 0 else 0.0
+            squares[t] = np.int64(
+                (square if square < _LARGEST_SQUARE else _LARGEST_SQUARE) / STEP + 0.5
+            )
+        for block in range(n_blocks):
+            peak = max(highest[2 * block + 1], highest[2 * block + 2])
+            for t in range(block * window, min((block + 1) * window, n_points)):
+                peak = max(peak, squares[np.uint64(t)])
+            highest[block + 1] = peak
+        highest[n_blocks + 1] = 0
+        for block in range(n_blocks):
+            cut = floor + max(
+                max(highest[block], highest[block + 1], highest[block + 2]) - ceiling, 0
+            )
+            for t in range(block * window, min((block + 1) * window, n_points)):
+                index = np.uint64(t)
+                evidence = max(squares[index] - cut, 0)
+                each[row, index] = evidence
+                total[index] += evidence

@@ -1,0 +1,111 @@
+"""What the noise model decides: the default penalty, each series' unit, and how far tests reach."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpsi._core.segments.segmenter import GAP_DIVISOR, LADDER, Segmenter
+from xcpsi._core.types import Floats, Ints
+
+# The screening is generous because the test pays for it: 5% of these become false calls.
+CANDIDATES_IN_NOISE = 0.2
+# The rates at which white noise makes a segment in the interior, and one at an end. They are
+# fitted to simulations; benchmarks/false_alarms.py measures the outcome.
+_INTERIOR_RATE, _END_RATE = 0.1, 0.5
+# A stretch twice as long must lower the variance by 7%. Under drift a short one is the better.
+_PRICE_OF_LENGTH = 0.1
+_SHORTEST_LIMIT = 4  # the shortest stretch that leaves a gap at the change
+SCALES = 2 ** np.arange(1, 8)  # the windows at which series are evidence for each other
+
+
+class Scaling(NamedTuple):
+    """Of R series."""
+
+    # The standard deviation of the white noise that would give as many false changes. In that
+    # unit, one penalty serves every series.
+    units: Floats
+    max_windows: Ints
+    window_variances: Floats  # (R, SCALES): of the difference of two means, times half the window
+
+
+def default_max_window(n_points: int) -> int:
+    """A test costs the square of this, so the tests of a series cost about as its segmentation."""
+    return int(
+        LADDER[np.searchsorted(LADDER, np.clip(2 * np.sqrt(n_points), 256, 1024), "right") - 1]
+    )
+
+
+@lru_cache(maxsize=256)
+def default_penalty(n_points: int, min_size: int) -> float:
+    lengths = _segment_lengths(n_points, min_size)
+    return round(float(_calibrated_penalties(np.ones((1, len(lengths))), lengths, n_points)[0]), 6)
+
+
+def scaling_of(autocovariance: Floats, n_points: int, segmenter: Segmenter) -> Scaling:
+    """`autocovariance` is (R, lags), and zero beyond."""
+    sums = _SumVariance(autocovariance)
+    lengths = _segment_lengths(n_points, segmenter.min_size)
+    # Of a segment's mean against the whole series', relative to that in white noise of variance 1.
+    whole = sums(np.array([n_points])) / n_points**2
+    ratios = np.abs(sums(lengths) / lengths - whole * lengths) / (1 - lengths / max(n_points, 2))
+    scale = ratios.max(axis=1)
+    needed, white = (
+        _calibrated_penalties(each, lengths, n_points)
+        for each in (ratios / scale[:, None], np.ones((1, len(lengths))))
+    )
+    windows = np.minimum(SCALES, max(n_points // 2, 1))
+    return Scaling(
+        np.sqrt(scale * needed / white),
+        _best_windows(sums, n_points, segmenter.max_window),
+        (4 * sums(windows) - sums(2 * windows)) / (2 * windows),
+    )
+
+
+class _SumVariance:
+    """The variance of a sum of consecutive points, for each series."""
+
+    def __init__(self, autocovariance: Floats):
+        self._growth = 2 * np.cumsum(autocovariance, axis=1) - autocovariance[:, :1]
+        self._table = np.cumsum(self._growth, axis=1) - self._growth
+
+    def __call__(self, lengths: Ints) -> Floats:
+        known = np.minimum(lengths, self._table.shape[1] - 1)
+        return self._table[:, known] + (lengths - known) * self._growth[:, known]
+
+
+def _segment_lengths(n_points: int, min_size: int) -> Ints:
+    """One for each octave of the lengths that a segment can have."""
+    shortest = min(min_size, max(n_points // 2, 1))
+    return shortest * 2 ** np.arange(max(n_points // (2 * shortest), 1).bit_length())
+
+
+def _calibrated_penalties(ratios: Floats, lengths: Ints, n_points: int) -> Floats:
+    """(R): the penalty that leaves the wanted number of changes. No ratio is above 1.
+
+    A segment in the interior must earn two penalties, and one at an end a single one. Each octave
+    of lengths adds the rate at which a scan of Gaussian statistics passes that height.
+    """
+    penalties = np.full(len(ratios), 2 * np.log(n_points + 8.0))
+    for _ in range(_NEWTON_STEPS):
+        height = np.maximum(penalties[:, None] / np.maximum(ratios, 1e-6), 1.0)
+        interior = _INTERIOR_RATE * (n_points / lengths - 2) * 2 * height * np.exp(-height)
+        at_ends = _END_RATE * np.sqrt(height) * np.exp(-height / 2)
+        expected = (interior + at_ends).sum(axis=1)
+        slope = (interior * (height - 1) + at_ends * (height - 1) / 2).sum(axis=1) / expected
+        penalties *= np.exp(np.log(expected / CANDIDATES_IN_NOISE) / np.maximum(slope, 1.0))
+    return penalties
+
+
+_NEWTON_STEPS = 12  # They converge to rounding error in about eight.
+
+
+def _best_windows(sums: _SumVariance, n_points: int, max_window: int) -> Ints:
+    """(R): `max_window`, or less where a longer stretch would not make the effect more precise."""
+    longest = min(max_window, max(n_points // 2, 1))
+    options = np.append(LADDER[(LADDER >= _SHORTEST_LIMIT) & (longest > LADDER)], longest)
+    gaps = options // GAP_DIVISOR
+    between = sums(2 * options) - 2 * sums(options + gaps) + sums(2 * gaps)
+    variances = (2 * sums(options - gaps) - between) / (options - gaps) ** 2
+    best = options[np.argmin(variances * options**_PRICE_OF_LENGTH, axis=1)]
+    return np.where(best == longest, max_window, best)

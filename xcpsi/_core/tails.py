@@ -1,0 +1,38 @@
+"""Normal scores for an effect whose noise is skewed or has heavy tails.
+
+The effect is given the normal inverse Gaussian distribution of its skewness and kurtosis. That
+family has exponential tails and is closed under sums, and the signed root of its saddlepoint
+exponent has a closed form.
+"""
+
+import numpy as np
+
+from xcpsi._core.types import Floats
+
+# The entries of `Covariance.tails`. The first two are a single point's, and averaging dilutes
+# them. The third stands for the error of the estimated variance, which no averaging removes.
+SKEWNESS, KURTOSIS, DOUBT = range(3)
+_LEAST_KURTOSIS = 1e-9  # normal to within rounding
+
+
+def effect_shapes(tails: Floats, dilution: Floats) -> Floats:
+    """(T, 2): the skewness and excess kurtosis of effects, from their series' `tails` (T, 3).
+
+    `dilution` (T, 2) sums the third and fourth powers of each point's share in the standard error.
+    """
+    # Strong serial correlation cancels in a contrast, and lifts those sums above a single point's.
+    shapes = tails[:, [SKEWNESS, KURTOSIS]] * np.clip(dilution, -1, 1)
+    shapes[:, 1] += tails[:, DOUBT]
+    return shapes
+
+
+def normal_scores(z: Floats, shapes: Floats) -> Floats:
+    """The standard normal values that are as rare as `z` (T, ...), in standard errors."""
+    skewness, kurtosis = (part.reshape(-1, *[1] * (z.ndim - 1)) for part in shapes.T)
+    # The family needs a kurtosis over 5/3 of the squared skewness, and degenerates near that.
+    kurtosis = np.maximum(kurtosis, np.maximum(2 * skewness**2, _LEAST_KURTOSIS))
+    steepness = 9 / (3 * kurtosis - 4 * skewness**2)
+    asymmetry = skewness * np.sqrt(steepness) / 3
+    centre = asymmetry / np.sqrt(1 - asymmetry**2)
+    angle = np.arcsinh(centre + z / np.sqrt(steepness * (1 - asymmetry**2))) - np.arcsinh(centre)
+    return 2 * np.sqrt(steepness) * np.sinh(angle / 2)

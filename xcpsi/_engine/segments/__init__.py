@@ -1,0 +1,1 @@
+"""The detector without a window as tasks."""
