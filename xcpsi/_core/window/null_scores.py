@@ -10,7 +10,15 @@ from xcpsi._core.window.scores import best_sets
 from xcpsi._core.window.statistics.base import Statistic
 
 _CHAIN_LENGTH = 5  # Each level keeps the top fifth, and grows each survivor into a chain of five.
-_N_PATHS = 160
+_N_PATHS = 160  # at each level, for measuring how high columns clump together
+# Chains for this many values in all, but enough of them for a quantile and no more than it needs.
+_CHAIN_VALUES, _FEWEST_CHAINS, _MOST_CHAINS = 120_000, 240, 1000
+_USUAL_CLUMPING = 0.4  # a first guess, which only chooses the level at which it is measured
+_STEP = 1.2  # of a chain, over the height that it has reached, so that moves are often accepted
+_N_PLACES = 33  # along the sequence, whose ends cut a clump short
+_N_LAGS = 20  # on each side
+_COMPONENTS_A_PART = 25  # The paths are simulated in parts, to bound the memory.
+_MOST_KEPT = 256  # simulations of neighbours, of some kB each
 
 
 class _Level(NamedTuple):
@@ -22,26 +30,28 @@ class _Level(NamedTuple):
 class NullScores:
     """Window statistics ``own * e + f @ shared`` for standard normal e and f, and their scores.
 
-    `correlation` is their autocorrelation from column to column. Every level has its own random
-    stream, so an answer does not depend on what was asked before.
+    Every level has its own random stream, so an answer does not depend on what was asked before.
     """
 
-    def __init__(self, statistic: Statistic, own: Floats, shared: Floats, correlation: Floats):
+    def __init__(self, statistic: Statistic, own: Floats, shared: Floats):
         self._statistic, self._own, self._shared = statistic, own, shared
-        self._correlation = correlation
-        self._n_chains = int(np.clip(120_000 // len(own), 240, 1000))
+        self._n_chains = int(np.clip(_CHAIN_VALUES // len(own), _FEWEST_CHAINS, _MOST_CHAINS))
         self._survivors, self._survivor_scores = np.empty((0, len(own))), np.empty(0)
         self._levels: list[_Level] = []
-        self._exceedances: dict[int, Bools] = {}
+        self._exceedances: dict[tuple[int, bytes], Bools] = {}
         self._lock = threading.Lock()
 
-    def threshold(self, n_columns: int, probability: float) -> float:
-        """The score that any of `n_columns` adjacent columns exceeds with this probability."""
+    def threshold(self, correlation: Floats, n_columns: int, probability: float) -> float:
+        """The score that any of `n_columns` adjacent columns exceeds with this probability.
+
+        `correlation` is the statistics' autocorrelation from column to column.
+        """
         # P(any) = n P(one) E[1 / number of columns above | this one is]. The last factor varies
         # slowly with the height, so it is taken at a level near the answer.
         with self._lock:
-            rough = probability / (1 + 0.4 * (n_columns - 1))
-            clumping = self._clumping(round(-np.log(rough) / np.log(_CHAIN_LENGTH)), n_columns)
+            rough = probability / (1 + _USUAL_CLUMPING * (n_columns - 1))
+            near = round(-np.log(rough) / np.log(_CHAIN_LENGTH))
+            clumping = self._clumping(correlation, near, n_columns)
             tail = probability / (n_columns * clumping)
             depth = max(0, int(-np.log(tail) / np.log(_CHAIN_LENGTH)))
             return float(np.quantile(self._level(depth).scores, 1 - tail * _CHAIN_LENGTH**depth))
@@ -72,7 +82,7 @@ class NullScores:
 
     def _grow_chains(self, rng: np.random.Generator, floor: float) -> tuple[Floats, Floats]:
         """Moves that keep the normal law, accepted while they stay above the floor."""
-        step = 1.2 / np.sqrt(1 + 2 * len(self._levels) * np.log(_CHAIN_LENGTH))
+        step = _STEP / np.sqrt(1 + 2 * len(self._levels) * np.log(_CHAIN_LENGTH))
         states, scores = [self._survivors], [self._survivor_scores]
         for _ in range(_CHAIN_LENGTH - 1):
             proposed = np.sqrt(1 - step**2) * states[-1] + step * self._draw(rng, self._n_chains)
@@ -82,30 +92,32 @@ class NullScores:
             scores.append(np.where(accepted, proposed_scores, scores[-1]))
         return np.concatenate(states), np.concatenate(scores)
 
-    def _clumping(self, depth: int, n_columns: int) -> float:
-        lags = self._lags()
-        if depth not in self._exceedances:
-            self._exceedances[depth] = self._simulate_neighbours(depth, lags)
-        places = np.linspace(0, n_columns - 1, 33).round()[:, None] + lags
+    def _clumping(self, correlation: Floats, depth: int, n_columns: int) -> float:
+        lags, key = _lags(len(correlation) // 2), (depth, correlation.tobytes())
+        if key not in self._exceedances:
+            if len(self._exceedances) == _MOST_KEPT:
+                self._exceedances.clear()
+            self._exceedances[key] = self._simulate_neighbours(correlation, depth, lags)
+        places = np.linspace(0, n_columns - 1, _N_PLACES).round()[:, None] + lags
         weights = np.gradient(lags) * ((places >= 0) & (places < n_columns))
-        return float(np.mean(1 / np.maximum(self._exceedances[depth] @ weights.T, 1)))
+        return float(np.mean(1 / np.maximum(self._exceedances[key] @ weights.T, 1)))
 
-    def _lags(self) -> Ints:
-        """Every near lag, and a thinning grid of far ones that stand for those between."""
-        longest = len(self._correlation) // 2
-        ahead = np.unique(np.geomspace(1, longest, 20).round().astype(np.int64))
-        return np.concatenate([-ahead[::-1], [0], ahead])
-
-    def _simulate_neighbours(self, depth: int, lags: Ints) -> Bools:
+    def _simulate_neighbours(self, correlation: Floats, depth: int, lags: Ints) -> Bools:
         """(paths, lags): which neighbours of a column above the level's floor are above it too."""
         level, rng = self._level(depth), np.random.default_rng([1, depth])
-        covariance = self._correlation[np.abs(lags[:, None] - lags)]
-        pull = self._correlation[np.abs(lags)]
+        covariance = correlation[np.abs(lags[:, None] - lags)]
+        pull = correlation[np.abs(lags)]
         values, vectors = np.linalg.eigh(covariance - np.outer(pull, pull))
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         above = []
-        n_parts = min(1 + len(self._own) // 25, _N_PATHS)
+        n_parts = min(1 + len(self._own) // _COMPONENTS_A_PART, _N_PATHS)
         for anchors in np.array_split(level.statistics, n_parts):
             fresh = self._draw(rng, len(anchors) * len(lags)).reshape(len(anchors), len(lags), -1)
             above.append(self._score(root @ fresh + pull[:, None] * anchors[:, None]) > level.floor)
         return np.concatenate(above) | (lags == 0)
+
+
+def _lags(longest: int) -> Ints:
+    """Every near lag, and a thinning grid of far ones that stand for those between."""
+    ahead = np.unique(np.geomspace(1, longest, _N_LAGS).round().astype(np.int64))
+    return np.concatenate([-ahead[::-1], [0], ahead])
