@@ -53,7 +53,7 @@ def warn_of_disorder(layout: Layout, groups: list[Group], by: str | None) -> Non
         if coord.dims == (layout.dim,) and name != by
     }
     own = along.get(layout.dim)
-    places = [name for name, coord in along.items() if _is_place(name, coord)]
+    places = [name for name, coord in along.items() if is_place(name, coord)]
     if own is not None and (layout.dim in places or own.dtype.kind == "m" or _has_dates(own)):
         suspects = witnesses = [layout.dim]
     elif places:
@@ -76,7 +76,14 @@ def warn_of_disorder(layout: Layout, groups: list[Group], by: str | None) -> Non
         return
 
 
-def _is_place(name: Hashable, coord: xr.Variable) -> bool:
+def disorder(name: str, labels: pd.Index, groups: list[Group], by: str | None) -> str | None:
+    """What is wrong with the order of these labels, if anything."""
+    steps = _steps_back(_ranks(labels), groups)
+    return _message(name, labels, steps, by) if steps else None
+
+
+def is_place(name: Hashable, coord: xr.Variable) -> bool:
+    """Whether the coordinate holds dates, or numbers under the name of a time or a position."""
     words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))]
     telling = [word for word in words if not _QUALIFIER.fullmatch(word)]
     named = bool(telling) and all(map(_PLACE_WORD.fullmatch, telling))
@@ -126,7 +133,7 @@ def _gives_the_order(coord: xr.Variable, groups: list[Group]) -> bool:
     """Whether the data is sorted by it. A coarse one, such as the year, leaves the order open."""
     ranks = _ranks(label_index(coord))
     rises = sum(np.sum(np.diff(ranks[as_index(group.points)]) > 0) for group in groups)
-    return rises > len(ranks) / 2 and not _steps_back(ranks, groups)
+    return bool(rises > len(ranks) / 2) and not _steps_back(ranks, groups)
 
 
 def _restarts(ranks: Floats, coord: xr.Variable) -> bool:

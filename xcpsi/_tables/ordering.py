@@ -55,17 +55,22 @@ def _typed(column: pd.Series, is_last: bool) -> pd.Series:
         text = present(column)
         if (numbers := read_numbers(column)) is not None:
             column = numbers
-        elif text.str.fullmatch(_CLOCK).all():
+        elif _share(text, f"^{_CLOCK}$") == 1:
             return pd.to_timedelta(text.where(text.str.count(":") == 2, text + ":00")).reindex(
                 column.index
             )
-        elif text.str.contains(DATE).mean() >= 0.5:
+        elif _share(text, DATE) >= 0.5:
             return _read_dates(text).reindex(column.index)
-        elif looks_numeric(column) and (is_last or text.str.match(r"[+-]?\d+[.,]\d").any()):
+        elif looks_numeric(column) and (is_last or _share(text, r"^[+-]?\d+[.,]\d")):
             raise unreadable(column, "Mend it, as the rows cannot be put in order otherwise.")
         else:
             return text.reindex(column.index)
     return whole_as_integers(column)
+
+
+def _share(text: pd.Series, pattern: str) -> float:
+    counts = text.value_counts()
+    return counts[counts.index.astype(object).str.contains(pattern)].sum() / len(text)
 
 
 def _read_dates(text: pd.Series) -> pd.Series:

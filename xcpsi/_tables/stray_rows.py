@@ -151,7 +151,8 @@ def _totals(df: pd.DataFrame, table: pd.DataFrame, places: list[Hashable]) -> st
     columns = [table[name] if name in places else table[name][unplaced] for name in table]
     if df.index.nlevels == 1 and df.index.name is None:
         columns.append(df.index.to_series(index=range(len(df)))[table.index])
-    totals, summaries = {}, {}
+    totals: dict[int, str] = {}
+    summaries: dict[int, str] = {}
     for column in filter(is_text, columns):
         # A label on many rows with a location, such as the region "total", is a sequence.
         text = present(column[~column.duplicated(keep=False) | unplaced[column.index]])

@@ -1,5 +1,7 @@
 """Columns of numbers that arrived as text."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -41,22 +43,37 @@ def is_text(column: pd.Series) -> bool:
 
 def tidy(column: pd.Series) -> pd.Series:
     """The cells that are not blank, as text with plain spaces and without those around it."""
-    text = column.dropna().astype(str).astype(object).str.replace(r"[\s\ufeff]+", " ", regex=True)
-    text = text.str.strip()
-    return text[text != ""]
+    return _cleaned(column, _with_plain_spaces)
 
 
 def present(column: pd.Series) -> pd.Series:
     """The tidy cells that do not say that the value is missing."""
-    text = tidy(column).str.replace("\N{MINUS SIGN}", "-")
-    return text[~text.str.lower().isin(_MISSING)]
+    return _cleaned(column, _unless_missing)
+
+
+def _with_plain_spaces(text: str) -> str:
+    return " ".join(text.replace("\ufeff", " ").split())
+
+
+def _unless_missing(text: str) -> str:
+    text = _with_plain_spaces(text).replace("\N{MINUS SIGN}", "-")
+    return "" if text.lower() in _MISSING else text
+
+
+def _cleaned(column: pd.Series, clean: Callable[[str], str]) -> pd.Series:
+    cells = column.dropna()
+    # Labels repeat, above all in a long table, so each is cleaned once.
+    codes, distinct = pd.factorize(cells.astype(str))
+    texts = np.array([clean(text) for text in distinct.tolist()], object)
+    return pd.Series(texts[codes], cells.index, object, column.name)[(texts != "")[codes]]
 
 
 def read_numbers(column: pd.Series) -> pd.Series | None:
     """The column as numbers, or None if some cell is not one."""
     text, readings = present(column), []
     for pattern, group, point in _STYLES:
-        if text.str.fullmatch(pattern).all():
+        # The first cell spares a column of labels the reading of all the others.
+        if text[:1].str.fullmatch(pattern).all() and text.str.fullmatch(pattern).all():
             plain = text.str.replace(group, "") if group else text
             readings.append(plain.str.replace(point, ".").astype(float))
             if pattern == _WITH_POINT:  # As pandas would have read it.
@@ -78,21 +95,19 @@ def whole_as_integers(column: pd.Series) -> pd.Series:
 
 def looks_numeric(column: pd.Series) -> bool:
     """Whether a column that cannot be read was still meant as measurements and not as labels."""
-    text = present(column)
-    if text.str.fullmatch(r"[+-]?\d*[.,]\d+").mean() > 0.05:
+    counts = present(column).value_counts()
+    text, n_cells = counts.index.astype(object), counts.sum()
+    if counts[text.str.fullmatch(r"[+-]?\d*[.,]\d+")].sum() > 0.05 * n_cells:
         return True
     # Chromosomes and stages are a few small whole numbers among letter codes.
     codes = text[~text.str.fullmatch(r"\d\d?")]
     if codes.str.fullmatch(r"[XYZWM]|MT").all():
         return False
-    if (
-        codes.str.fullmatch(r"\d?[A-Z]\w*").all()
-        and codes.nunique() > 2
-        and len(codes) > len(text) / 4
-    ):
+    lettered = len(codes) > 2 and codes.str.fullmatch(r"\d?[A-Z]\w*").all()
+    if lettered and counts[codes].sum() > n_cells / 4:
         return False
-    units = text.str.extract(_NUMBER_LIKE)[0].value_counts()
-    return bool(units.max() >= len(text) / 2)
+    units = counts.groupby(text.str.extract(_NUMBER_LIKE, expand=False).to_numpy()).sum()
+    return bool(units.max() >= n_cells / 2)
 
 
 def unreadable(column: pd.Series, advice: str) -> ValueError:
