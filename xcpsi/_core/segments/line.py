@@ -104,13 +104,13 @@ def build_line(tests: Tests, test: int, room: Line) -> Line:
     size, slope = 0, 0.0
     start = _earliest_in_use(forward, row, first)
     for knot in range(start, end - _earliest_in_use(backward, row, end - last) + 1):
+        if first < knot <= last:
+            precision = weights[knot] - weights[knot - 1]
+            slope += precision * direction[knot - 1 - first] / tests.units[row]
         if knot <= first and forward.last_used[row, knot] <= first:
             continue
         if knot >= last and backward.last_used[row, end - knot] <= end - last:
             continue
-        if first < knot <= last:
-            precision = weights[knot] - weights[knot - 1]
-            slope += precision * direction[knot - 1 - first] / tests.units[row]
         weight, total = weights[knot] - weights[first], sums[knot] - sums[first]
         centring = centre * (2 * total - centre * weight)
         penalty = tests.series.penalties[row, knot]
