@@ -72,6 +72,9 @@ def test_reversing_the_sequence(signal, settings):
     forward = signal.cpsi.infer("probe", **settings)
     back = signal[:, ::-1].cpsi.infer("probe", **settings).isel(changepoint=slice(None, None, -1))
     mirrored = back.assign(effect=-back["effect"], ci_low=-back["ci_high"], ci_high=-back["ci_low"])
+    stretches = ["before_start", "before_stop", "after_start", "after_stop"]
+    for name, opposite in zip(stretches, reversed(stretches), strict=True):
+        mirrored[name] = (240 - back[opposite]).where(back["selected"], -1)
     assert_same_numbers(mirrored.assign_coords(location=240 - back["location"]), forward, 1e-8)
 
 

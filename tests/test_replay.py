@@ -92,8 +92,8 @@ def test_splitting_cannot_follow_a_detection_on_all_points(detection):
 def test_other_datasets_and_later_formats_are_named(detection):
     with pytest.raises(ValueError, match="lacks 'xcpsi_format'"):
         SIGNAL.cpsi.infer(detection.drop_attrs())
-    with pytest.raises(ValueError, match="xcpsi_format=2"):
-        detection.assign_attrs(xcpsi_format=2).cpsi.table()
+    with pytest.raises(ValueError, match=r"xcpsi_format=3.*Upgrade"):
+        detection.assign_attrs(xcpsi_format=3).cpsi.table()
 
 
 def test_files_of_format_1_open_whole():

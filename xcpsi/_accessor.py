@@ -37,6 +37,7 @@ class DataAccessor:
         min_size: int | Mapping[Any, int] | None = None,
         max_window: int | Mapping[Any, int] | None = None,
         outliers: Literal["auto", "skip", "keep"] = "auto",
+        layout: Literal["grid", "pairs"] = "grid",
         progress: bool | None = None,
     ) -> xr.Dataset:
         """Find the changes in the mean along a dimension, and the components that take part.
@@ -80,6 +81,9 @@ class DataAccessor:
         outliers : {"auto", "skip", "keep"}, default "auto"
             "skip" treats outliers, fill values and stuck stretches as missing. "auto" does so
             under an automatic noise model, and keeps them under any other.
+        layout : {"grid", "pairs"}, default "grid"
+            "grid" has the dimensions ``changepoint`` and those of the series. "pairs" lists the
+            selected pairs along ``pair``: it suits a large cohort, joins safely, and is never lazy.
         progress : bool, optional
             Show a progress bar. By default one appears after two seconds.
 
@@ -111,7 +115,8 @@ class DataAccessor:
             max_window,
             outliers,
         )
-        return analyse(layout_of(self._data, dim, component_dim), settings, noise, None, progress)
+        data = layout_of(self._data, dim, component_dim)
+        return analyse(data, settings, noise, None, progress, layout)
 
     def infer(
         self,
@@ -131,6 +136,7 @@ class DataAccessor:
         outliers: Literal["auto", "skip", "keep"] = "auto",
         method: Literal["minimal", "overconditioned", "split"] = "minimal",
         confidence: float = 0.95,
+        layout: Literal["grid", "pairs"] | None = None,
         progress: bool | None = None,
     ) -> xr.Dataset:
         """Find the changes, and give each changing component a selective p-value and interval.
@@ -154,6 +160,8 @@ class DataAccessor:
             other point and tests on the rest, which is valid for uncorrelated noise only.
         confidence : float, default 0.95
             The level of the intervals.
+        layout : {"grid", "pairs"}, optional
+            As for `detect`. By default "grid", or that of the detection.
 
         Returns
         -------
@@ -189,10 +197,18 @@ class DataAccessor:
         testing = Testing(method, confidence)
         if isinstance(dim_or_detection, xr.Dataset):
             return infer_from_detection(
-                self._data, dim_or_detection, settings, noise, component_dim, testing, progress
+                self._data,
+                dim_or_detection,
+                settings,
+                noise,
+                component_dim,
+                testing,
+                progress,
+                layout,
             )
-        layout = layout_of(self._data, dim_or_detection, component_dim)
-        return analyse(layout, settings, noise, testing, progress)
+        data = layout_of(self._data, dim_or_detection, component_dim)
+        form = "grid" if layout is None else layout
+        return analyse(data, settings, noise, testing, progress, form)
 
     def estimate_noise(
         self,

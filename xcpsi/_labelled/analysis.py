@@ -1,8 +1,9 @@
 """One analysis from end to end: from a labelled array and settings to the result."""
 
+import json
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import xarray as xr
 
@@ -10,14 +11,14 @@ from xcpsi._checks import check_choice, proportion
 from xcpsi._core.window.methods import METHODS
 from xcpsi._engine import dispatch
 from xcpsi._engine.outcome import Outcome
-from xcpsi._engine.runners import runner_for
 from xcpsi._labelled.layout import Layout
 from xcpsi._labelled.preparation import prepare
-from xcpsi._labelled.result import build_result
+from xcpsi._labelled.result import Findings, build_result, check_size
+from xcpsi._labelled.schema import LAYOUTS
 from xcpsi._labelled.settings import Settings, to_attrs
-from xcpsi._lazy import apply
+from xcpsi._lazy import with_warnings
 from xcpsi._noise.noise import Noise
-from xcpsi._warn import listing, warn
+from xcpsi._warn import listing
 
 _LEFT_OUT = {
     "constant": "Constant components are left out: {}. Drop them to silence this warning.",
@@ -39,9 +40,21 @@ def analyse(
     noise: Noise | None,
     testing: Testing | None,
     progress: bool | None,
-    verify: Callable[[Any], Any] | None = None,
+    form: str = "grid",
 ) -> xr.Dataset:
-    """Detect, and test unless `testing` is None. `verify` may refuse the (lazy) outcome."""
+    """Detect, and test unless `testing` is None. `form` is the user's ``layout``."""
+    return build_result(find(layout, settings, noise, testing, progress, form), form)
+
+
+def find(
+    layout: Layout,
+    settings: Settings,
+    noise: Noise | None,
+    testing: Testing | None,
+    progress: bool | None,
+    form: str,
+) -> Findings:
+    check_choice("layout", form, LAYOUTS)
     method = None
     if testing is not None:
         check_choice("method", testing.method, METHODS)
@@ -50,23 +63,28 @@ def analyse(
     confidence = testing.confidence if testing else 0.0
     prepared = prepare(layout, settings, noise, method, confidence, progress)
     groups, sequences = prepared.groups, prepared.job.sequences
-    run = dispatch.run(prepared.job, runner_for(prepared.values, progress))
+    counts = (getattr(sequence.detector, "n_changepoints", None) or 0 for sequence in sequences)
+    located = testing is not None and settings.window is None
+    check_fits = partial(check_size, layout, form, testing is not None, located)
+    check_fits(sum(counts))  # A fixed number of changes is known before any work.
+    run = dispatch.run(prepared.job, prepared.runner)
+    check_fits(run.n_changes)
     names = None if settings.by is None else [group.name for group in groups]
-    warner = partial(_warn_of_left_out, layout.series_names(), layout.shape[1], names)
-    outcome = apply(warner, run.outcome)
+    describe = partial(_left_out_messages, layout.series_names(), layout.shape[1], names)
     attrs = to_attrs(settings, groups, sequences, run.penalties)
+    attrs["derived"] = json.dumps([name for name in attrs if getattr(settings, name, 0) is None])
     attrs |= testing._asdict() if testing else {}
     attrs |= prepared.attrs | {"noise": prepared.noise._text}
-    outcome = outcome if verify is None else verify(outcome)
-    return build_result(layout, settings.by, outcome, run.n_changes, attrs)
+    return Findings(layout, groups, with_warnings(describe, run.outcome), run.n_changes, attrs)
 
 
-def _warn_of_left_out(
+def _left_out_messages(
     series_name: Callable[[int], str],
     n_components: int,
     group_names: list[str] | None,
     outcome: Outcome,
-) -> Outcome:
+) -> list[str]:
+    messages = []
     for reason, triples in outcome.left_out.items():
         groups_of_series: dict[int, list[int]] = {}
         for group, problem, component in triples.tolist():
@@ -77,5 +95,5 @@ def _warn_of_left_out(
             for series, groups in groups_of_series.items()
         ]
         if names:
-            warn(_LEFT_OUT[reason].format(listing(names)))
-    return outcome
+            messages.append(_LEFT_OUT[reason].format(listing(names)))
+    return messages

@@ -8,6 +8,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from xcpsi._labelled.names import storable_name
+from xcpsi._labelled.zones import ZONE, zone_name
 from xcpsi._lazy import is_lazy, load_labels
 
 # These attributes tell xarray how to decode stored numbers, and the values here are decoded.
@@ -33,8 +35,26 @@ def storable(variable: xr.Variable) -> xr.Variable:
         data, zone = _plain_labels(label_index(variable))
         data = data.reshape(variable.shape)
     dropped = _ENCODING | (_TIME_ENCODING if data.dtype.kind in "mMO" else set())
-    attrs = _storable_attrs(variable.attrs, dropped) | ({"timezone": zone} if zone else {})
+    attrs = _storable_attrs(variable.attrs, dropped)
+    if zone is not None:
+        attrs = {"timezone": zone} | attrs | {ZONE: zone}
     return xr.Variable(variable.dims, data, attrs)
+
+
+def loaded_labels(variable: xr.Variable) -> xr.Variable:
+    """`storable`, and in memory."""
+    label = storable(variable)
+    return xr.Variable(label.dims, load_labels(label.data), label.attrs)
+
+
+def data_labels(data: xr.DataArray) -> dict[str, xr.Variable]:
+    """An array's coordinates. A MultiIndex is there through its levels."""
+    stacked = {dim for dim in data.dims if isinstance(data.indexes.get(dim), pd.MultiIndex)}
+    return {
+        str(name): variable
+        for name, variable in data.coords.variables.items()
+        if name not in stacked
+    }
 
 
 def label_index(variable: xr.Variable) -> pd.Index:
@@ -48,9 +68,8 @@ def _plain_labels(index: pd.Index) -> tuple[NDArray[Any], str | None]:
         index = pd.Index(index.astype(object).to_numpy(), tupleize_cols=False).infer_objects()
     kind = pd.api.types.infer_dtype(index)
     if kind in ("datetime", "datetime64", "date"):
-        zone = getattr(index, "tz", None)
-        times = pd.to_datetime(index, utc=True).tz_localize(None)
-        return times.to_numpy(), None if zone is None else str(zone)
+        zone = None if getattr(index, "tz", None) is None else zone_name(index)
+        return pd.to_datetime(index, utc=True).tz_localize(None).to_numpy(), zone
     if kind in ("integer", "floating", "mixed-integer-float", "integer-na", "decimal"):
         return np.asarray(
             pd.to_numeric(index.to_numpy(na_value=np.nan) if index.hasnans else index)
@@ -69,6 +88,7 @@ def _storable_attrs(attrs: Mapping[Hashable, Any], dropped: set[str]) -> dict[Ha
         for name, value in attrs.items()
         if isinstance(name, str)
         and name not in dropped
+        and name == storable_name(name)
         and isinstance(value, str | int | float | np.number)
         and not isinstance(value, bool)
     }
@@ -81,10 +101,3 @@ def take(labels: NDArray[Any], locations: NDArray[np.int64]) -> NDArray[Any]:
     if taken.dtype.kind in blanks:  # cftime has no blank, so the first label stands in.
         taken[np.broadcast_to(locations < 0, taken.shape)] = blanks[taken.dtype.kind]
     return taken
-
-
-def zoned(values: Any, attrs: Mapping[Hashable, Any]) -> Any:
-    """Stored times in the zone that they came in; other labels as they are."""
-    if "timezone" not in attrs or values.dtype.kind != "M":
-        return values
-    return pd.DatetimeIndex(values).tz_localize("UTC").tz_convert(attrs["timezone"])

@@ -1,5 +1,7 @@
-"""Inference for an earlier detection, which must be what the detector yields on this data."""
+"""An analysis made again from what its result records, and inference for an earlier detection."""
 
+import warnings
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,41 +11,71 @@ import xarray as xr
 from xcpsi._core.window.methods import METHODS
 from xcpsi._engine.job import Job
 from xcpsi._engine.outcome import Outcome
-from xcpsi._labelled.analysis import Testing, analyse
+from xcpsi._labelled import schema, stamps
+from xcpsi._labelled.analysis import Testing, find
 from xcpsi._labelled.groups import by_group, groups_of
 from xcpsi._labelled.layout import ComponentDim, Layout, layout_of
-from xcpsi._labelled.matching import covariance_for
-from xcpsi._labelled.schema import CHANGE, Recorded, recorded_layout
-from xcpsi._labelled.settings import Settings, from_attrs, sequences_of
+from xcpsi._labelled.migration import opened
+from xcpsi._labelled.overflow import whole_attr
+from xcpsi._labelled.preparation import Prepared, prepare
+from xcpsi._labelled.result import build_result
+from xcpsi._labelled.schema import CHANGE, PAIR, Recorded
+from xcpsi._labelled.settings import Settings, from_attrs
+from xcpsi._labelled.ties import Tied
 from xcpsi._lazy import apply, is_lazy
 from xcpsi._noise import storage
 from xcpsi._noise.noise import Noise
 
+# Where the settings came from: a replay is given what the first run estimated or calibrated.
+_SOURCES = ("noise_source", "derived")
+
 
 def recorded_noise(result: xr.Dataset) -> Noise:
-    recorded_layout(result)
-    return Noise._from_model(storage.loads(result.attrs["noise"], "The result's noise attribute"))
+    result = opened(result)
+    marks = result.variables.get(schema.OF_SETTINGS)
+    if marks is not None and stamps.distinct(marks) - {stamps.settings_stamp(result.attrs)}:
+        raise _not_the_first("noise model")
+    return _noise_in(result)
 
 
-def layout_for_result(data: xr.DataArray | xr.Dataset, recorded: Recorded) -> Layout:
-    """The data's layout, with its dimensions in the result's order."""
-    layout = layout_of(data, recorded.dim, recorded.component_dims)
-    if layout.shape[2] != recorded.n_locations:
-        raise ValueError(
-            f"The result comes from other data, with {recorded.n_locations} points along "
-            f"{recorded.dim!r} where this has {layout.shape[2]}. Pass the array that was analysed."
-        )
-    order = [dim for dim in recorded.problem_dims if dim in layout.problem_dims]
-    order += [dim for dim in layout.problem_dims if dim not in order]
-    return Layout(layout.data, layout.dim, layout.component_dims, tuple(order))
+def _noise_in(result: xr.Dataset) -> Noise:
+    if "noise" not in result.attrs:
+        raise _not_the_first("noise model")
+    text = whole_attr(result, "noise")
+    return Noise._from_model(storage.loads(text, "The result's noise attribute"))
+
+
+def _not_the_first(what: str) -> ValueError:
+    return ValueError(
+        f"The result does not record the {what} of all its pairs: it joins analyses that differ, "
+        "or its attributes were changed. Use the result of each analysis as it was returned."
+    )
+
+
+def _settings_in(result: xr.Dataset) -> Settings:
+    return from_attrs({name: whole_attr(result, str(name)) for name in result.attrs})
+
+
+def prepared_again(tied: Tied) -> Prepared:
+    """The work that made a result, on the array that it is tied to."""
+    if not tied.is_recorded:
+        raise _not_the_first("settings and the noise")
+    result = tied.reading.result
+    settings = _settings_in(result)._replace(by=tied.by)
+    if not tied.is_whole:  # Its penalties belong to the problems by position.
+        settings = settings._replace(penalty=None)
+    return _prepare(result, tied.layout, settings)
 
 
 def recorded_job(result: xr.Dataset, layout: Layout) -> Job:
-    """The work that made the result."""
-    settings, method = from_attrs(result.attrs), METHODS.get(result.attrs.get("method", ""))
-    sequences = sequences_of(settings, groups_of(layout, settings.by), layout.shape[0], method)
-    covariance = covariance_for(recorded_noise(result), layout)
-    return Job(layout.shape, sequences, covariance, method, result.attrs.get("confidence", 0.0))
+    return _prepare(result, layout, _settings_in(result)).job
+
+
+def _prepare(result: xr.Dataset, layout: Layout, settings: Settings) -> Prepared:
+    method, confidence = result.attrs.get("method", ""), result.attrs.get("confidence", 0.0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # The analysis itself has given them.
+        return prepare(layout, settings, _noise_in(result), METHODS.get(method), confidence, False)
 
 
 def infer_from_detection(
@@ -54,10 +86,13 @@ def infer_from_detection(
     component_dim: ComponentDim,
     testing: Testing,
     progress: bool | None,
+    form: str | None = None,
 ) -> xr.Dataset:
-    recorded = recorded_layout(detection)
-    layout, settings = layout_for_result(data, recorded), from_attrs(detection.attrs)
-    own_noise = recorded_noise(detection)
+    """`form` is the user's ``layout``, by default the detection's."""
+    detection = opened(detection)
+    recorded, own_form = schema.recorded_layout(detection.attrs), detection.attrs.get("layout")
+    layout, settings = _layout_for(data, recorded), _settings_in(detection)
+    own_noise = _noise_in(detection)
     conflicts = _conflicts(given, settings, layout)
     if noise is not None and noise != own_noise:
         conflicts.append("noise")
@@ -79,15 +114,31 @@ def infer_from_detection(
             f"method={testing.method!r}, ...) instead."
         )
 
-    claimed = _claimed_arrays(detection, recorded, layout)
-    result = analyse(
-        layout, settings, own_noise, testing, progress, partial(apply, _verify, *claimed)
+    own_form = own_form or "grid"
+    form = own_form if form is None else form
+    claimed = _claimed_arrays(detection, recorded, layout, own_form)
+    findings = find(layout, settings, own_noise, testing, progress, form)
+    sources = {name: detection.attrs[name] for name in _SOURCES if name in detection.attrs}
+    findings = findings._replace(
+        outcome=apply(partial(_verify, own_form), *claimed, findings.outcome),
+        attrs=findings.attrs | sources,
     )
-    for name, label in result.coords.items():
-        known = name in detection.coords and not (is_lazy(label) or is_lazy(detection[name]))
-        if known and label.size and not label.variable.broadcast_equals(detection[name].variable):
-            raise _refusal(f"its {name!r} labels differ")
-    return result.assign_attrs(noise_source=detection.attrs.get("noise_source", "given"))
+    result = build_result(findings, form)
+    _compare_labels(result if form == own_form else build_result(findings, own_form), detection)
+    return result
+
+
+def _layout_for(data: xr.DataArray | xr.Dataset, recorded: Recorded) -> Layout:
+    """The data's layout, with its dimensions in the result's order."""
+    layout = layout_of(data, recorded.dim, recorded.component_dims)
+    if layout.shape[2] != recorded.n_locations:
+        raise ValueError(
+            f"The result comes from other data, with {recorded.n_locations} points along "
+            f"{recorded.dim!r} where this has {layout.shape[2]}. Pass the array that was analysed."
+        )
+    order = [dim for dim in recorded.problem_dims if dim in layout.problem_dims]
+    order += [dim for dim in layout.problem_dims if dim not in order]
+    return replace(layout, problem_dims=tuple(order))
 
 
 def _conflicts(given: Settings, recorded: Settings, layout: Layout) -> list[str]:
@@ -102,11 +153,16 @@ def _conflicts(given: Settings, recorded: Settings, layout: Layout) -> list[str]
     ]
 
 
-def _claimed_arrays(detection: xr.Dataset, recorded: Recorded, layout: Layout) -> list[Any]:
-    sizes = {recorded.name(dim): layout.data.sizes[dim] for dim in layout.problem_dims}
-    sizes[CHANGE] = detection.sizes.get(CHANGE, -1)
-    leading = dict(sizes)
-    sizes |= {recorded.name(dim): layout.data.sizes[dim] for dim in layout.component_dims}
+def _claimed_arrays(
+    detection: xr.Dataset, recorded: Recorded, layout: Layout, form: str
+) -> list[Any]:
+    """The detection's locations, scores and mask, with their dimensions in their first order."""
+    if form == "pairs":
+        leading = sizes = {PAIR: detection.sizes.get(PAIR, -1)}
+    else:
+        leading = {recorded.name(dim): layout.data.sizes[dim] for dim in layout.problem_dims}
+        leading[CHANGE] = detection.sizes.get(CHANGE, -1)
+        sizes = leading | {recorded.name(d): layout.data.sizes[d] for d in layout.component_dims}
     arrays = []
     for name, expected in (("location", leading), ("score", leading), ("selected", sizes)):
         variable = detection.variables[name]
@@ -116,19 +172,35 @@ def _claimed_arrays(detection: xr.Dataset, recorded: Recorded, layout: Layout) -
     return arrays
 
 
-def _verify(locations: Any, scores: Any, selected: Any, outcome: Outcome) -> Outcome:
-    found = outcome.pairs
-    selected = np.reshape(selected, (*np.shape(locations), -1) if np.size(selected) else (0, 0))
-    *change, components = np.nonzero(selected)
-    if not np.array_equal(components, found["component"]):
-        raise _refusal("its selected components differ")
-    if not len(components):
-        return outcome
-    if not np.array_equal(locations[tuple(change)], found["location"]):
+def _verify(form: str, locations: Any, scores: Any, selected: Any, outcome: Outcome) -> Outcome:
+    found, n_changes = outcome.pairs, np.size(locations)
+    chosen = np.reshape(selected, (n_changes, -1 if n_changes else 0)) == 1
+    changes, components = np.nonzero(chosen)
+    claimed = np.ravel(locations)[changes]
+    if not np.array_equal(np.unique(claimed), np.unique(found["location"])):
         raise _refusal("its locations differ")
-    if not np.allclose(scores[tuple(change)], found["score"], 1e-9, 1e-12):
+    same = np.array_equal(claimed, found["location"])
+    if same and form == "grid":  # In the other layout, the labels say which they are.
+        problems = changes // np.shape(locations)[-1]
+        same = np.array_equal([problems, components], [found["problem"], found["component"]])
+    if not same:
+        raise _refusal("its selected components differ")
+    if not np.allclose(np.ravel(scores)[changes], found["score"], 1e-9, 1e-12):
         raise _refusal("its scores differ")
     return outcome
+
+
+def _compare_labels(result: xr.Dataset, detection: xr.Dataset) -> None:
+    for name, label in result.coords.variables.items():
+        theirs = detection.variables.get(name)
+        if theirs is None or is_lazy(label.data) or is_lazy(theirs.data) or not label.size:
+            continue
+        if not label.broadcast_equals(theirs):
+            raise _refusal(f"its {name!r} labels differ")
+    ours, theirs = (schema.recorded_layout(each.attrs).labels for each in (result, detection))
+    for name in ours.keys() & theirs.keys():
+        if theirs[name].digest not in (None, ours[name].digest):
+            raise _refusal(f"its {name!r} labels differ")
 
 
 def _refusal(reason: str) -> ValueError:

@@ -1,17 +1,15 @@
 """The variables of a result, and what its attributes say of its layout."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from xcpsi._noise.storage import check_format
-
-CHANGE = "changepoint"
+CHANGE, PAIR = "changepoint", "pair"
+LAYOUTS = ("grid", "pairs")
 
 
 class Variable(NamedTuple):
@@ -71,7 +69,42 @@ INFERENCE = {
     "p_naive": Variable("p-value that ignores the selection", partial(_probability, "log_p_naive")),
 }
 ADJUSTED = "p_adjusted"
-RESERVED = frozenset({CHANGE, ADJUSTED, *DETECTION, *STRETCHES, *INFERENCE, *LOCATION_INTERVAL})
+PUBLIC = (*DETECTION, *INFERENCE, ADJUSTED, *LOCATION_INTERVAL, *STRETCHES)
+
+# See `stamps`.
+CELL, OF_CHANGE, OF_DATA, OF_SETTINGS = (
+    "xcpsi_cell",
+    "xcpsi_change",
+    "xcpsi_data",
+    "xcpsi_settings",
+)
+STAMPS = {
+    CELL: "flat index of the pair's series and location in the analysed array",
+    OF_CHANGE: "checksum of the change's location, score and labels",
+    OF_DATA: "checksum of the analysed array's labels",
+    OF_SETTINGS: "checksum of the settings and the noise model",
+}
+RESERVED = frozenset({CHANGE, *PUBLIC, *STAMPS})
+
+# Attributes of a label, by which it is known under any name. They name the coordinate of the data
+# that it holds: at the location, at the point before, or at the ends of the location's interval.
+LABEL, LABEL_BEFORE = "xcpsi_label", "xcpsi_label_before"
+LABEL_LOW, LABEL_HIGH = "xcpsi_label_low", "xcpsi_label_high"
+MARKS = (LABEL, LABEL_BEFORE, LABEL_LOW, LABEL_HIGH)
+# Attribute of times: files choose their own resolution.
+TIME_TYPE = "xcpsi_dtype"
+
+
+def suffix_of(mark: str) -> str:
+    """What the name of a label with this mark adds to the coordinate's."""
+    return mark.removeprefix(LABEL)
+
+
+class Label(NamedTuple):
+    """A coordinate of the analysed array."""
+
+    dims: list[str]
+    digest: int | None  # for those that identify the array, by which it is recognised
 
 
 class Recorded(NamedTuple):
@@ -81,7 +114,14 @@ class Recorded(NamedTuple):
     n_locations: int
     component_dims: tuple[str, ...]
     problem_dims: tuple[str, ...]
-    renamed: dict[str, str]  # the names that clashed with the result's own
+    renamed: dict[str, str]  # the names that the result could not keep
+    labels: dict[str, Label]
+    series_shape: tuple[int, ...]  # empty if unknown
+    data_stamp: int
+
+    @property
+    def series_dims(self) -> tuple[str, ...]:
+        return (*self.problem_dims, *self.component_dims)
 
     def name(self, original: str) -> str:
         """What the result calls a dimension or coordinate of the data."""
@@ -90,6 +130,15 @@ class Recorded(NamedTuple):
     def names(self, originals: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(map(self.name, originals))
 
+    def labels_of_changes(self, by: str | None) -> list[tuple[str, str]]:
+        """The (coordinate, marking attribute) of each label that a change's stamp covers."""
+        return [
+            (name, mark)
+            for name, label in self.labels.items()
+            for mark in ((LABEL, LABEL_BEFORE) if label.dims and name != by else (LABEL,))
+            if label.dims in ([], [self.dim])
+        ]
+
     def to_attrs(self) -> dict[str, str | int]:
         return {
             name: value if isinstance(value, str | int) else json.dumps(value)
@@ -97,19 +146,16 @@ class Recorded(NamedTuple):
         }
 
 
-def recorded_layout(result: xr.Dataset, needs_inference: bool = False) -> Recorded:
-    """Check that the Dataset is a result, and read its layout."""
-    attrs = result.attrs
-    needed = [*DETECTION, *(INFERENCE if needs_inference else ())]
-    if "xcpsi_format" in attrs:
-        check_format(attrs["xcpsi_format"], "The result")
-    absent = [name for name in ("xcpsi_format", "noise", *Recorded._fields) if name not in attrs]
-    if absent := absent + [name for name in needed if name not in result.variables]:
-        makers = "da.cpsi.infer" if needs_inference else "da.cpsi.detect or da.cpsi.infer"
-        raise ValueError(
-            f"The Dataset lacks {absent[0]!r}, so it is not a whole result of {makers}. Use the "
-            "Dataset which that call returned, with its attributes."
-        )
-    components, problems = (tuple(json.loads(attrs[name])) for name in Recorded._fields[2:4])
-    renamed = json.loads(attrs["renamed"])
-    return Recorded(attrs["dim"], int(attrs["n_locations"]), components, problems, renamed)
+def recorded_layout(attrs: Mapping[Hashable, Any]) -> Recorded:
+    """From attributes of the present format. A join may have dropped those that conflicted."""
+    labels = json.loads(attrs.get("labels", "{}"))
+    return Recorded(
+        attrs["dim"],
+        int(attrs.get("n_locations", 0)),
+        tuple(json.loads(attrs["component_dims"])),
+        tuple(json.loads(attrs["problem_dims"])),
+        json.loads(attrs["renamed"]),
+        {name: Label(*label) for name, label in labels.items()},
+        tuple(json.loads(attrs.get("series_shape", "[]"))),
+        int(attrs.get("data_stamp", 0)),
+    )

@@ -14,9 +14,9 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from scipy.special import ndtr
 
 from xcpsi._engine.noise_check import NoiseCheck, check_noise
-from xcpsi._labelled.replay import layout_for_result, recorded_job
-from xcpsi._labelled.schema import recorded_layout
-from xcpsi._plots.pairs import choose_series, data_labels, pair_table, series_names
+from xcpsi._labelled.replay import prepared_again
+from xcpsi._labelled.ties import tie
+from xcpsi._plots.pairs import choose_series, labels_of_series, series_names
 from xcpsi._plots.style import NEUTRAL, PALETTE, legend_above, symbol
 
 
@@ -25,11 +25,11 @@ def plot_noise_check(
 ) -> list[Line2D]:
     if ax is not None and np.shape(np.asarray(ax, dtype=object)) != (2,):
         raise ValueError(f"ax={ax!r} is not a pair of axes. Make two with plt.subplots(1, 2).")
-    layout = layout_for_result(data, recorded_layout(result))
-    labels = data_labels(layout)
+    tied = tie(result, data)
+    labels, prepared = labels_of_series(tied.layout), prepared_again(tied)
     series, names = choose_series(labels, components), series_names(labels)
-    changes = pair_table(result, labels)[["_series", "location"]].to_numpy(int)
-    check = check_noise(recorded_job(result, layout), layout.values(), series, changes)
+    changes = tied.pairs[["series", "location"]].to_numpy(int)
+    check = check_noise(prepared.job, tied.layout.values(), series, changes)
     left, right = (
         plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained")[1] if ax is None else ax
     )

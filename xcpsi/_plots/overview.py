@@ -7,16 +7,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xcpsi._checks import check_choice, proportion
-from xcpsi._labelled.groups import groups_of
-from xcpsi._labelled.replay import layout_for_result
-from xcpsi._labelled.schema import recorded_layout
+from xcpsi._labelled.ties import tie
 from xcpsi._plots.heatmap import draw_heatmap
 from xcpsi._plots.pairs import (
     check_grouped,
     choose_series,
-    data_labels,
+    labels_of_series,
     look_up,
-    pair_table,
     series_names,
     verdict_name,
 )
@@ -40,22 +37,22 @@ def plot_overview(
 ) -> Any:
     check_choice("kind", kind, ("auto", "traces", "heatmap"))
     proportion("alpha", alpha, 0.05)
+    tied = tie(result, data)
     check_grouped(result, group)
-    layout, by = layout_for_result(data, recorded_layout(result)), result.attrs.get("by")
-    groups = groups_of(layout, by)
+    layout, by, groups = tied.layout, tied.by, tied.groups
     if group is not None:
         groups = [groups[place] for place in look_up("group", group, [g.key for g in groups])]
-    labels, track = data_labels(layout), make_track(layout, groups, by, x)
+    labels, track = labels_of_series(layout), make_track(layout, groups, by, x)
     series = choose_series(labels, components)
 
-    pairs = pair_table(result, labels)
+    pairs = tied.pairs.assign(_verdict=tied.pairs["verdict"])
     row_of_series = np.full(layout.shape[0] * layout.shape[1], -1)
     row_of_series[series] = np.arange(len(series))
-    pairs["_row"] = row_of_series[pairs["_series"]]
+    pairs["_row"] = row_of_series[pairs["series"]]
     pairs["_x"] = track.x_of_changes(pairs["location"].to_numpy(int))
     pairs = pairs[(pairs["_row"] >= 0) & pairs["_x"].notna()]
     values = layout.values().reshape(-1, layout.shape[2])
-    verdict = verdict_name(result) if "p_value" in result else None
+    verdict = verdict_name(tied.reading)
     units = f" [{layout.data.attrs['units']}]" if "units" in layout.data.attrs else ""
     title = f"{layout.data.attrs.get('long_name', layout.data.name or 'value')}{units}"
     scene = Scene(values, series, track, pairs, verdict, alpha, title)

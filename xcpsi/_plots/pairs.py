@@ -10,22 +10,20 @@ import xarray as xr
 
 from xcpsi._core.types import Ints
 from xcpsi._labelled.groups import label_key
-from xcpsi._labelled.labels import label_index, zoned
+from xcpsi._labelled.labels import data_labels, loaded_labels
 from xcpsi._labelled.layout import Layout
-from xcpsi._labelled.schema import CHANGE, recorded_layout
-from xcpsi._tables.rows import selected_pairs, table, verdict_variable
+from xcpsi._labelled.reading import Reading
+from xcpsi._labelled.schema import ADJUSTED
+from xcpsi._labelled.zones import zoned
 from xcpsi._warn import listing
 
 Labels = dict[str, list[str]]
 
 
-def series_labels(array: xr.DataArray | xr.Dataset, dims: Iterable[str]) -> Labels:
-    """The labels along each of the dimensions, as text; positions where there are none."""
-    return {dim: _texts(array[dim], array.get_index(dim)) for dim in dims}
-
-
-def _texts(coordinate: xr.DataArray, index: pd.Index) -> list[str]:
-    return [label_key(label) for label in zoned(index, coordinate.attrs)]
+def label_texts(label: xr.Variable) -> list[str]:
+    """As the user knows them: times are in their own zone."""
+    stored = loaded_labels(label)
+    return [label_key(each) for each in pd.Index(zoned(stored.values.ravel(), stored.attrs))]
 
 
 def series_names(labels: Labels) -> list[str]:
@@ -62,31 +60,6 @@ def look_up(argument: str, wanted: Any, known: list[str]) -> list[int]:
     return [places[key] for key in keys]
 
 
-def pair_table(result: xr.Dataset, labels: Labels) -> pd.DataFrame:
-    """The result's table with a column ``_series``: the flat index of each pair among `labels`."""
-    recorded, result = recorded_layout(result), result.compute()
-    result = result if CHANGE in result.dims else result.expand_dims(CHANGE)
-    rows, positions = table(result, None), selected_pairs(result)
-    series = np.zeros(len(rows), np.int64)
-    for dim, along in labels.items():
-        name = recorded.name(dim)
-        if name in result.coords:
-            own = _texts(result[name], label_index(result.variables[name]))
-            places = (
-                np.arange(len(own)) if own == along else look_up("The result's label", own, along)
-            )
-        elif result.sizes.get(name) == len(along):
-            places = np.arange(len(along))
-        else:
-            raise ValueError(
-                f"The result and the data differ along {dim!r}, and no labels match them up. Pass "
-                "the whole result, and narrow the plot with `components`."
-            )
-        series = series * len(along) + np.take(places, positions.get(name, 0))
-    verdict = rows.get(verdict_variable(result), np.nan)
-    return rows.assign(_series=series, _verdict=verdict, _change=positions[CHANGE])
-
-
 def check_grouped(result: xr.Dataset, group: Any) -> None:
     if group is not None and "by" not in result.attrs:
         raise ValueError(f"group={group!r} needs a result made with `by`. Leave it out.")
@@ -101,9 +74,16 @@ def by_preference(dtypes: Mapping[str, Any], dim: str, grouped: bool) -> list[st
     return sorted(dtypes, key=lambda name: (name == dim) == is_count)
 
 
-def data_labels(layout: Layout) -> Labels:
-    return series_labels(layout.data, (*layout.problem_dims, *layout.component_dims))
+def labels_of_series(layout: Layout) -> Labels:
+    """The labels along each dimension of series, as text; positions where there are none."""
+    data = layout.data
+    return {
+        dim: label_texts(data[dim].variable)
+        if dim in data_labels(data)
+        else [label_key(label) for label in data.get_index(dim)]
+        for dim in (*layout.problem_dims, *layout.component_dims)
+    }
 
 
-def verdict_name(result: xr.Dataset) -> str:
-    return "selective p" if verdict_variable(result) == "p_value" else "adjusted p"
+def verdict_name(reading: Reading) -> str | None:
+    return {None: None, "p_value": "selective p", ADJUSTED: "adjusted p"}[reading.verdict_name]

@@ -11,6 +11,7 @@ from xcpsi._core.types import Floats, Ints
 from xcpsi._labelled.groups import Group
 from xcpsi._labelled.labels import storable
 from xcpsi._labelled.layout import Layout
+from xcpsi._labelled.zones import ZONE
 from xcpsi._plots.pairs import by_preference
 from xcpsi._plots.style import AS_TYPED, NEUTRAL
 from xcpsi._warn import listing
@@ -80,7 +81,7 @@ def _choose_coordinate(
 def _as_numbers(name: str, label: Any) -> Coordinate | None:
     values, title = label.values, label.attrs.get("long_name", name)
     if values.dtype.kind == "M":
-        zone = label.attrs.get("timezone")
+        zone = label.attrs.get(ZONE)
         title += f" ({zone})" if zone else ""
         return Coordinate(matplotlib.dates.date2num(values), title, zone or "UTC")
     if values.dtype.kind == "m":

@@ -11,12 +11,12 @@ from matplotlib.patches import Patch
 
 from xcpsi._checks import whole_number
 from xcpsi._core.types import Floats
-from xcpsi._engine.runners import runner_for
-from xcpsi._engine.window.single_test import Pair, truncation
-from xcpsi._labelled.replay import layout_for_result, recorded_job
-from xcpsi._labelled.schema import recorded_layout
+from xcpsi._engine.dispatch import truncation
+from xcpsi._engine.job import Pair
+from xcpsi._labelled.replay import prepared_again
+from xcpsi._labelled.ties import tie
 from xcpsi._plots.forest import place_names
-from xcpsi._plots.pairs import choose_series, data_labels, pair_table, series_names
+from xcpsi._plots.pairs import choose_series, labels_of_series, series_names
 from xcpsi._plots.style import (
     AS_TYPED,
     NEUTRAL,
@@ -37,24 +37,28 @@ def plot_truncation(
     component: Any,
     ax: Axes | None,
 ) -> PolyCollection:
-    recorded = recorded_layout(result, needs_inference=True)
-    layout = layout_for_result(data, recorded)
-    labels = data_labels(layout)
-    names, pairs = series_names(labels), pair_table(result, labels)
-    at_change = pairs[pairs["_change"] == whole_number("changepoint", changepoint, 0)]
-    chosen = at_change[at_change["_series"].isin(choose_series(labels, component, "component"))]
+    tied = tie(result, data, needs_inference=True)
+    layout, labels = tied.layout, labels_of_series(tied.layout)
+    names, changes = series_names(labels), tied.reading.changes()[tied.pairs.index]
+    at_change = tied.pairs[changes == whole_number("changepoint", changepoint, 0)]
+    chosen = at_change[at_change["series"].isin(choose_series(labels, component, "component"))]
     if len(chosen) != 1:
-        selected = listing(names[series] for series in at_change["_series"])
+        selected = listing(names[series] for series in at_change["series"])
         raise ValueError(
             f"changepoint={changepoint} and component={component!r} must name one selected pair. "
             f"At that change point, {selected or 'nothing'} is selected; see result.cpsi.table()."
         )
     row = chosen.to_dict("records")[0]
     limit = abs(row["effect"]) + 4 * row["std_error"]
-    problem, index = divmod(row["_series"], layout.shape[1])
-    job, runner = recorded_job(result, layout), runner_for(layout.values(), None)
+    problem, index = divmod(row["series"], layout.shape[1])
+    prepared = prepared_again(tied)
+    job, runner = prepared.job, prepared.runner
     test = truncation(job, runner, Pair(problem, row["location"], index), (-limit, limit))
-    if test is None or abs(test.effect - row["effect"]) > 1e-6 * row["std_error"]:
+    if (
+        test is None
+        or not tied.is_whole
+        or abs(test.effect - row["effect"]) > 1e-6 * row["std_error"]
+    ):
         raise ValueError(
             "The result does not come from this data. Pass the array that was analysed."
         )
@@ -63,7 +67,7 @@ def plot_truncation(
     shape = _draw_densities(ax, test.region, test.std_error, limit)
     ax.axvline(test.effect, color=SIGNIFICANT, linewidth=1.8)
     ax.set(xlim=(-limit, limit), ylim=(0, 1.08), ylabel="density, relative to its peak")
-    where = f"{names[row['_series']]} {place_names(result, recorded, chosen)[0]}".strip()
+    where = f"{names[row['series']]} {place_names(tied.reading)[chosen.index[0]]}".strip()
     verdicts = f"selective p = {row['p_value']:.2g}, naive p = {row['p_naive']:.2g}"
     ax.set_xlabel(f"mean after minus mean before\n{where}.  {verdicts}", **AS_TYPED)
     entries = {

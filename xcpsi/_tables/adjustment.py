@@ -1,24 +1,32 @@
 """Adjustment of the p-values for the number of pairs that were tested."""
 
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xcpsi._checks import check_choice
 from xcpsi._core.types import Floats
-from xcpsi._labelled.schema import ADJUSTED, CHANGE, recorded_layout
+from xcpsi._labelled.migration import opened
+from xcpsi._labelled.reading import Reading
+from xcpsi._labelled.schema import ADJUSTED
+from xcpsi._lazy import apply, as_array, is_lazy
 
 
-# Each takes ascending p-values with NaN last, their number, and the ranks from 1.
-def _bonferroni(ordered: Floats, n_tests: Floats, ranks: Floats) -> Floats:
-    return ordered * n_tests
+# Each takes a table with the columns ``p`` (ascending), ``family``, ``n_tests`` and ``rank``.
+def _bonferroni(tests: pd.DataFrame) -> pd.Series:
+    return tests["p"] * tests["n_tests"]
 
 
-def _holm(ordered: Floats, n_tests: Floats, ranks: Floats) -> Floats:
-    return np.maximum.accumulate(ordered * (n_tests - ranks + 1), axis=-1)
+def _holm(tests: pd.DataFrame) -> pd.Series:
+    return (tests["p"] * (tests["n_tests"] - tests["rank"] + 1)).groupby(tests["family"]).cummax()
 
 
-def _benjamini_hochberg(ordered: Floats, n_tests: Floats, ranks: Floats) -> Floats:
-    return np.fmin.accumulate((ordered * n_tests / ranks)[..., ::-1], axis=-1)[..., ::-1]
+def _benjamini_hochberg(tests: pd.DataFrame) -> pd.Series:
+    return (tests["p"] * tests["n_tests"] / tests["rank"])[::-1].groupby(tests["family"]).cummin()
 
 
 _METHODS = {"bonferroni": _bonferroni, "holm": _holm, "bh": _benjamini_hochberg}
@@ -26,35 +34,29 @@ _METHODS = {"bonferroni": _bonferroni, "holm": _holm, "bh": _benjamini_hochberg}
 
 def adjust(result: xr.Dataset, method: str) -> xr.Dataset:
     check_choice("method", method, _METHODS)
-    recorded = recorded_layout(result, needs_inference=True)
-    p_values = result["p_value"].variable
-    family = [
-        dim for dim in (CHANGE, *recorded.names(recorded.component_dims)) if dim in p_values.dims
-    ]
-    adjusted = p_values.copy()
-    if p_values.size:
-        adjusted = xr.apply_ufunc(
-            _adjust,
-            p_values.chunk(dict.fromkeys(family, -1)) if p_values.chunks else p_values,
-            input_core_dims=[family],
-            output_core_dims=[family],
-            kwargs={"method": method, "n_axes": len(family)},
-            dask="parallelized",
-            output_dtypes=[float],
-        ).transpose(*p_values.dims)
-    adjusted.attrs = {
-        "long_name": "selective p-value, adjusted for multiple tests",
-        "method": method,
+    selected = opened(result, needs_inference=True).variables["selected"]
+    # The lazy variables go to the task one by one, and an empty frame of each with the rest.
+    lazy = {name: var for name, var in result.variables.items() if is_lazy(var.data)}
+    frames = {name: (var.dims, var.attrs) for name, var in lazy.items()}
+    task = partial(_adjusted, method, result.drop_vars(list(lazy)), frames)
+    adjusted = as_array(apply(task, *(var.data for var in lazy.values())), selected.shape, float)
+    attrs = {"long_name": "selective p-value, adjusted for multiple tests", "method": method}
+    return result.assign({ADJUSTED: xr.Variable(selected.dims, adjusted, attrs)})
+
+
+def _adjusted(
+    method: str, rest: xr.Dataset, frames: dict[Hashable, tuple[Any, Any]], *arrays: Any
+) -> Floats:
+    loaded = {
+        name: xr.Variable(dims, values, attrs)
+        for (name, (dims, attrs)), values in zip(frames.items(), arrays, strict=True)
     }
-    return result.assign({ADJUSTED: adjusted})
-
-
-def _adjust(p_values: Floats, method: str, n_axes: int) -> Floats:
-    flat = p_values.reshape(*p_values.shape[: p_values.ndim - n_axes], -1)
-    order = np.argsort(flat, axis=-1)
-    n_tests = (~np.isnan(flat)).sum(axis=-1, keepdims=True)
-    ranks = np.arange(1.0, flat.shape[-1] + 1)
-    ordered = _METHODS[method](np.take_along_axis(flat, order, axis=-1), n_tests, ranks)
-    adjusted = np.empty_like(flat)
-    np.put_along_axis(adjusted, order, np.minimum(ordered, 1), axis=-1)
-    return adjusted.reshape(p_values.shape)
+    reading = Reading(rest.assign(loaded), needs_inference=True)
+    tests = pd.DataFrame({"p": reading.p_values(), "family": reading.families()})
+    tests = tests.dropna().sort_values("p", kind="stable")
+    families = tests.groupby("family")["p"]
+    tests = tests.assign(n_tests=families.transform("size"), rank=families.cumcount() + 1)
+    of_pairs = _METHODS[method](tests).clip(upper=1).reindex(range(reading.n_pairs))
+    adjusted = np.full(reading.selected.shape, np.nan)
+    adjusted[reading.chosen] = of_pairs.to_numpy(float)
+    return adjusted

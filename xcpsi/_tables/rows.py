@@ -1,50 +1,84 @@
 """A result as a table with a row for each selected pair."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xcpsi._checks import proportion
-from xcpsi._core.types import Ints
-from xcpsi._labelled.labels import zoned
-from xcpsi._labelled.schema import ADJUSTED, CHANGE, recorded_layout
+from xcpsi._labelled import schema
+from xcpsi._labelled.names import storable_name
+from xcpsi._labelled.reading import Reading
+from xcpsi._labelled.schema import CHANGE, LABEL, LABEL_BEFORE
+from xcpsi._labelled.zones import zoned
 
-
-def verdict_variable(result: xr.Dataset) -> str:
-    """The p-value that decides significance."""
-    return ADJUSTED if ADJUSTED in result else "p_value"
-
-
-def selected_pairs(result: xr.Dataset) -> dict[Hashable, Ints]:
-    """The position of each selected pair along each dimension of a loaded result."""
-    selected = result["selected"]
-    # `where` turns the mask into floats, with NaN for what it hid.
-    return dict(zip(selected.dims, np.nonzero(np.atleast_1d(selected.values == 1)), strict=False))
+_INDICES = {CHANGE, "location", *schema.STRETCHES, *schema.LOCATION_INTERVAL}
 
 
 def table(result: xr.Dataset, alpha: float | None) -> pd.DataFrame:
-    recorded = recorded_layout(result, needs_inference=alpha is not None)
-    result = result.compute()
-    if CHANGE not in result.dims:
-        result = result.expand_dims(CHANGE)
-    pairs = selected_pairs(result)
-    n_rows, by = len(pairs[CHANGE]), recorded.name(result.attrs.get("by", ""))
-    series = recorded.names((*recorded.problem_dims, *recorded.component_dims))
-    first = [*recorded.names(recorded.problem_dims), CHANGE, "location", by]
-    along = [name for name in result.coords if CHANGE in result[name].dims]
-
-    columns = {}
-    for name in dict.fromkeys([*first, *along, *series, *result.coords, *result.data_vars]):
-        if name in result.variables and name != "selected" and set(result[name].dims) <= set(pairs):
-            variable = result.variables[name]
-            values = variable.values[tuple(pairs[dim] for dim in variable.dims)]
-            columns[name] = zoned(np.broadcast_to(values, n_rows), variable.attrs)
-        elif name in pairs:
-            columns[name] = pairs[name]
-    rows = pd.DataFrame(columns)
+    reading = Reading(result, needs_inference=alpha is not None)
+    rows = rows_of(reading)
     if alpha is None:
         return rows
-    significant = rows[verdict_variable(result)] < proportion("alpha", alpha, 0.05)
-    return rows[significant].reset_index(drop=True)
+    return rows[reading.verdicts() < proportion("alpha", alpha, 0.05)].reset_index(drop=True)
+
+
+def rows_of(reading: Reading) -> pd.DataFrame:
+    """The order of the columns is the analysis's, since files do not keep that of variables."""
+    result, recorded = reading.result, reading.recorded
+
+    def labels(originals: Any, marks: tuple[str, ...] = (LABEL,)) -> list[Hashable]:
+        """Their variables; for a dimension without labels, itself."""
+        return [
+            reading.label_name(original, mark) or (recorded.name(original) if mark == LABEL else "")
+            for original in originals
+            for mark in marks
+        ]
+
+    along = [name for name, label in recorded.labels.items() if recorded.dim in label.dims]
+    order = [*labels(recorded.problem_dims), CHANGE, "location"]
+    order += labels([reading.by] if reading.by else []) + labels(along, (LABEL, LABEL_BEFORE))
+    order += labels(recorded.component_dims) + labels(recorded.labels)
+    stacked = {dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)}
+    others = {*result.variables, *reading.places} - {*schema.PUBLIC, schema.PAIR}
+    ends = labels(along, (schema.LABEL_LOW, schema.LABEL_HIGH))
+    order += sorted(others - {*result.data_vars, *ends}, key=str)
+    order += [name for name in schema.PUBLIC if name not in schema.STRETCHES]
+    order += [*ends, *schema.STRETCHES, *sorted(others, key=str)]
+
+    columns = {}
+    for name in dict.fromkeys(order):
+        if name in {"selected", *schema.STAMPS, *stacked}:
+            continue
+        if reading.covers(name):
+            columns[_title(reading, name)] = typed_column(reading, name)
+        elif name == CHANGE:
+            columns[name] = reading.changes()
+        elif name in reading.places:
+            columns[name] = reading.places[name]
+    return pd.DataFrame(columns)
+
+
+def typed_column(reading: Reading, name: Hashable) -> Any:
+    """In the type that it had before a mask or a file changed that."""
+    values, attrs = reading.column(name), reading.result.variables[name].attrs
+    if values.dtype.kind in "UT":
+        return pd.array(values.astype(object), dtype="str" if len(values) else object)
+    wanted = np.dtype(attrs.get(schema.TIME_TYPE, values.dtype))
+    if name in _INDICES and values.dtype.kind in "if" and np.isfinite(values).all():
+        wanted = np.dtype(np.int64)
+    elif wanted.kind != values.dtype.kind:
+        wanted = values.dtype
+    typed = values.astype(wanted)
+    return zoned(typed if ((typed == values) | pd.isna(values)).all() else values, attrs)
+
+
+def _title(reading: Reading, name: Hashable) -> Hashable:
+    """A table can bear the names that a file cannot."""
+    for original, stored in reading.recorded.renamed.items():
+        names = (stored + schema.suffix_of(mark) for mark in schema.MARKS)
+        if storable_name(original) != original and name in names:
+            return original + str(name).removeprefix(stored)
+    return name

@@ -2,11 +2,10 @@
 
 from xcpsi._core.limits import require_room
 from xcpsi._core.window.selection import n_contending_blocks
-from xcpsi._engine.job import Job
 from xcpsi._engine.window.units import Unit
 
 
-def check_job(job: Job, work: list[Unit]) -> None:
+def check_units(work: list[Unit]) -> None:
     for unit in work:
         window, count = unit.detector.window, unit.detector.n_changepoints
         n_moving, n_columns = unit.footprint
@@ -24,9 +23,3 @@ def check_job(job: Job, work: list[Unit]) -> None:
             f"this noise with window={window},",
             "Average neighbouring points first (`da.coarsen`), or use fewer components.",
         )
-    n_changes = sum(sequence.detector.n_changepoints or 0 for sequence in job.sequences)
-    require_room(
-        job.shape[0] * n_changes * job.shape[1] * (1 / 8 if job.method is None else 14),
-        f"A result of {job.shape[0]} problems x {n_changes} changes x {job.shape[1]} components",
-        "Analyse a part of the problems or groups at a time.",
-    )

@@ -11,8 +11,9 @@ from xcpsi._core.types import Floats
 from xcpsi._engine.job import Job
 from xcpsi._engine.outcome import LeftOut, Outcome, Run, gather
 from xcpsi._engine.runners import Runner
+from xcpsi._engine.screening import value_range
 from xcpsi._engine.window import steps
-from xcpsi._engine.window.limits import check_job
+from xcpsi._engine.window.limits import check_units
 from xcpsi._engine.window.units import Unit, units
 
 _TASK_SECONDS = 0.1
@@ -21,7 +22,7 @@ _SCORING_SECONDS_PER_VALUE = 1e-8
 
 def run(job: Job, runner: Runner) -> Run:
     work = list(units(job))
-    check_job(job, work)
+    check_units(work)
     shared = [runner.share(unit) for unit in work]
     decisions = decide_all(work, shared, runner)
 
@@ -32,7 +33,6 @@ def run(job: Job, runner: Runner) -> Run:
         n_changes = _count_changes(job, work, decisions)
         penalties = _used_penalties(job, work, decisions)
 
-    runner.start_pass(decisions)
     calls, seconds, references = [], 0.0, []
     for unit, reference, decision in zip(work, shared, decisions, strict=True):
         known = isinstance(decision, steps.Decision)
@@ -60,13 +60,12 @@ def decide_all(work: list[Unit], shared: list[Any], runner: Runner) -> list[Any]
     calls: list[tuple[Any, ...]] = [
         (unit.read(unit.window_points(tile)),) for unit in work for tile in unit.tiles
     ]
-    ranges = iter(runner.map("checking", steps.value_range, calls, seconds / 3))
+    ranges = iter(runner.map("checking", value_range, calls, seconds / 3))
     screenings = [
-        runner.call(steps.screen, reference, *islice(ranges, len(unit.tiles)))
+        runner.call(steps.screen_unit, reference, *islice(ranges, len(unit.tiles)))
         for unit, reference in zip(work, shared, strict=True)
     ]
 
-    runner.start_pass(screenings)
     screened = list(zip(work, shared, screenings, strict=True))
     calls = [
         (reference, screening, tile, unit.read(unit.window_points(tile)))

@@ -1,29 +1,17 @@
 """One test worked again, to show its region."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xcpsi._core.types import Floats
 from xcpsi._core.window.inference import prepare_tests, selected_components
-from xcpsi._engine.job import Job
+from xcpsi._engine.job import Job, Pair, Truncation
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.window.pipeline import decide_all
 from xcpsi._engine.window.steps import Decision, make_excerpt
 from xcpsi._engine.window.units import Unit, units
-
-
-class Pair(NamedTuple):
-    problem: int
-    location: int
-    component: int
-
-
-class Truncation(NamedTuple):
-    effect: float
-    std_error: float
-    region: Floats  # (pieces, 2): the effects at which the pair would be selected
 
 
 def truncation(
@@ -37,7 +25,6 @@ def truncation(
             )
             shared = runner.share(unit)
             decisions = decide_all([unit], [shared], runner)
-            runner.start_pass(decisions)
             values = unit.read(unit.test_points(range(column, column + 1)))
             found = runner.call(_search, shared, decisions[0], pair, column, span, values)
             return runner.fetch([found])[0]

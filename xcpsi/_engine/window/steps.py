@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._core.types import Floats, Ints
 from xcpsi._core.window.changes import Changes, find_changes
 from xcpsi._core.window.inference import estimate_pairs, selected_components
 from xcpsi._core.window.penalty import default_penalties
@@ -15,18 +15,11 @@ from xcpsi._core.window.stretches import Excerpt
 from xcpsi._core.window.variance import complete_variance
 from xcpsi._engine.outcome import Pairs
 from xcpsi._engine.reads import as_index
+from xcpsi._engine.screening import Screening, screen
 from xcpsi._engine.window.units import Unit
 
 # Beyond this score, in noise units, rounding error in the total would show in other p-values.
 _LARGEST_SCORE = 1e11
-
-
-class Screening(NamedTuple):
-    """(P, D) each. An empty component is none of these."""
-
-    usable: Bools
-    constant: Bools
-    without_noise: Bools
 
 
 class Decision(NamedTuple):
@@ -35,22 +28,8 @@ class Decision(NamedTuple):
     screening: Screening
 
 
-def value_range(values: NDArray[Any]) -> Floats:
-    """(2, P, D): the least and the greatest value of each series, NaN if it is empty."""
-    extremes = np.array([np.fmin.reduce(values, axis=2), np.fmax.reduce(values, axis=2)], float)
-    if np.isinf(extremes).any():
-        raise ValueError(
-            "The data holds infinite values. Mark them as missing with "
-            "`da.where(np.isfinite(da))`, or mend the step that made them."
-        )
-    return extremes
-
-
-def screen(unit: Unit, *ranges: Floats) -> Screening:
-    least = np.fmin.reduce([extremes[0] for extremes in ranges])
-    greatest = np.fmax.reduce([extremes[1] for extremes in ranges])
-    varies, has_noise = greatest > least, unit.covariance.marginal.sum(axis=1) > 0
-    return Screening(varies & has_noise, greatest == least, varies & ~has_noise)
+def screen_unit(unit: Unit, *ranges: Floats) -> Screening:
+    return screen(unit.covariance, *ranges)
 
 
 def make_excerpt(unit: Unit, screening: Screening, origin: int, values: NDArray[Any]) -> Excerpt:

@@ -1,0 +1,268 @@
+"""The selected pairs of a result, whatever xarray has done to it since: right, or refused."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._engine.outcome import change_numbers
+from xcpsi._labelled import schema, stamps
+from xcpsi._labelled.migration import opened
+from xcpsi._labelled.schema import ADJUSTED, CHANGE, LABEL, PAIR
+
+HOW_TO_JOIN = 'Make the results with layout="pairs", and join them with xr.concat(results, "pair").'
+# The two forms of a p-value agree to this, even if they were rounded to two decimals.
+_ROUNDING = 0.02
+
+
+class Reading:
+    """A result in memory. Each array that it returns has an entry for each selected pair."""
+
+    def __init__(self, result: xr.Dataset, needs_inference: bool = False):
+        self.result = opened(result, needs_inference).compute()
+        self.attrs = self.result.attrs
+        self.recorded = schema.recorded_layout(self.attrs)
+        self.by: str | None = self.attrs.get("by")
+        # Format 1 has no stamps, nor has a choice of variables. Those are taken as they stand.
+        self.stamped = all(name in self.result.variables for name in schema.STAMPS)
+        self.selected = self.result.variables["selected"]
+        self.chosen = self._chosen()
+        # The position of each pair along each dimension.
+        self.places: dict[Hashable, Ints] = dict(
+            zip(self.selected.dims, np.nonzero(np.atleast_1d(self.chosen)), strict=False)
+        )
+        self.n_pairs = int(self.chosen.sum())
+        if self.stamped:
+            self._check_changes()
+
+    def _chosen(self) -> Bools:
+        # `where` and `reindex` turn the mask into floats or objects, with NaN for what they hid.
+        flags = self.selected.values.astype(float)
+        if not self.stamped:
+            return flags == 1
+        marks = self.result.variables[schema.OF_CHANGE]
+        if set(marks.dims) != set(self.selected.dims):
+            raise _altered()
+        marks = marks.transpose(*self.selected.dims).values.astype(float)
+        # What was hidden and then filled has the fill value in both.
+        chosen = (flags != 0) & ~np.isnan(flags) & (flags != marks)
+        if (flags[chosen] != 1).any() or not stamps.is_stamp(marks[chosen]).all():
+            raise _altered()
+        return chosen
+
+    def _check_changes(self) -> None:
+        """Refuse pairs that stand under the location, score or labels of another change."""
+        if self.is_list and self.selected.ndim == 1:
+            return  # Every variable has a value of its own for each pair.
+        location, score = self.column("location"), self.column("score")
+        found = self.column(schema.OF_CHANGE)
+        names = [self.label_name(*key) for key in self.recorded.labels_of_changes(self.by)]
+        labels = (self.column(name) for name in names if name is not None and self.covers(name))
+        if np.array_equal(found, stamps.change_stamps(location, score, *labels)):
+            return
+        if self.series is not None:  # Within one analysis, labels may be edited and scores rounded.
+            cells = self.column(schema.CELL) % self.recorded.n_locations
+            shown = pd.DataFrame({"at": location, "score": score, "problem": self.problems})
+            n_changes = len(shown.drop_duplicates())
+            if (cells == location).all() and n_changes == len(
+                shown.assign(found=found).drop_duplicates()
+            ):
+                return
+        raise ValueError(
+            "Some pairs of the result stand under the location or the labels of another change. "
+            "That happens when grids are joined, as xarray may keep the first one's coordinates, "
+            f"or when `location` is edited. {HOW_TO_JOIN}"
+        )
+
+    @property
+    def is_list(self) -> bool:
+        """Whether it was made with ``layout="pairs"``."""
+        return bool(self.attrs.get("layout") == "pairs")
+
+    def covers(self, name: Hashable) -> bool:
+        """Whether the result has this variable, with one value for each pair."""
+        variable = self.result.variables.get(name)
+        return variable is not None and set(variable.dims) <= set(self.places)
+
+    def column(self, name: Hashable) -> NDArray[Any]:
+        if not self.covers(name):
+            raise _altered()
+        return self.of_pairs(self.result.variables[name])
+
+    def of_pairs(self, variable: xr.Variable) -> NDArray[Any]:
+        values = np.asarray(variable.values[tuple(self.places[dim] for dim in variable.dims)])
+        return np.broadcast_to(values, self.n_pairs)
+
+    def label_name(self, original: str, mark: str = LABEL) -> Hashable | None:
+        """The variable that now holds a coordinate of the data, if any does."""
+        given = self.recorded.name(original) + schema.suffix_of(mark)
+        variables = self.result.variables
+        marked = [name for name in variables if variables[name].attrs.get(mark) == original]
+        if given in marked or len(marked) == 1:
+            return given if given in marked else marked[0]
+        # New labels under the old name have no mark.
+        return (
+            given
+            if given in variables and variables[given].attrs.keys().isdisjoint(schema.MARKS)
+            else None
+        )
+
+    @cached_property
+    def has_own_settings(self) -> bool:
+        """Whether the settings and the noise in the attributes are those of every pair."""
+        own = stamps.settings_stamp(self.attrs)
+        return not self.stamped or bool((self.column(schema.OF_SETTINGS) == own).all())
+
+    @cached_property
+    def is_one_analysis(self) -> bool:
+        """Whether the attributes describe every pair, and not just those of a join's first part."""
+        return self.has_own_settings and (
+            not self.stamped
+            or bool((self.column(schema.OF_DATA) == self.recorded.data_stamp).all())
+        )
+
+    @cached_property
+    def series(self) -> Ints | None:
+        """The flat index of each pair's series in the analysed array, if there is one such."""
+        if not (self.stamped and self.is_one_analysis and self.recorded.n_locations):
+            return None
+        return self.column(schema.CELL).astype(np.int64) // self.recorded.n_locations
+
+    def original_places(self, dim: str) -> Ints | None:
+        """Where along one of its dimensions the analysed array had each pair, if that is known."""
+        if self.series is None:
+            return None
+        axis = self.recorded.series_dims.index(dim)
+        return np.unravel_index(self.series, self.recorded.series_shape)[axis]
+
+    @cached_property
+    def problems(self) -> Ints:
+        """A number for each problem of the data, and zero for all if there were none."""
+        keys = []
+        for dim in self.recorded.problem_dims:
+            name, original = self.label_name(dim), self.original_places(dim)
+            known = [] if original is None else [original]
+            if name is not None:
+                known.append(self.column(name))
+            if (place := self.places.get(self.recorded.name(dim))) is not None:
+                known.append(place)
+            if not known and self._unknown_dims:
+                raise self._untraceable()
+            keys += known
+        return _codes(keys, self.n_pairs)
+
+    def families(self) -> Ints:
+        """A number for each set of pairs that is adjusted together.
+
+        That is a problem. A dimension that was added afterwards counts as one of problems.
+        """
+        unknown, levels = self._unknown_dims, self._unknown_levels()
+        own = (PAIR,) if self.is_list else (CHANGE, *self.recorded.series_dims)
+        lost = [dim for dim in own if not self._dims_of(dim) and not self._is_scalar(dim)]
+        if not levels and not (unknown and lost):
+            return _codes([self.problems, *(self.places[dim] for dim in unknown)], self.n_pairs)
+        # They may be old dimensions under new names, unless the pairs of one analysis repeat.
+        if self.series is None or not pd.Index(self.column(schema.CELL)).is_unique:
+            raise self._untraceable()
+        return self.problems
+
+    def _dims_of(self, dim: str) -> set[Hashable]:
+        """The dimension that now stands for one that the result had, if it can be traced."""
+        if dim in self.recorded.series_dims:
+            name, tracers = self.recorded.name(dim), [self.label_name(dim)]
+        else:
+            name, tracers = dim, [dim, "location"]
+        if name in self.places:
+            return {name}
+        found = [self.result.variables[name].dims for name in tracers if self.covers(name)]
+        return {dims[0] for dims in found if len(dims) == 1}
+
+    def _is_scalar(self, dim: str) -> bool:
+        name = self.label_name(dim) if dim in self.recorded.series_dims else "location"
+        return name is not None and not self.result.variables[name].ndim
+
+    @cached_property
+    def _unknown_dims(self) -> list[Hashable]:
+        own = (PAIR, CHANGE) if self.is_list else (CHANGE,)
+        known = set().union(*map(self._dims_of, (*own, *self.recorded.series_dims)))
+        return [dim for dim in self.places if dim not in known]
+
+    def _unknown_levels(self) -> list[Hashable]:
+        """The levels of stacked dimensions that are none of the result's own labels."""
+        own = {*schema.RESERVED, PAIR, *self.recorded.names(self.recorded.series_dims)}
+        indexes = (self.result.indexes.get(dim) for dim in self.places)
+        return [
+            name
+            for index in indexes
+            if isinstance(index, pd.MultiIndex)
+            for name in index.names
+            if name not in own and not set(schema.MARKS) & set(self.result[name].attrs)
+        ]
+
+    def _untraceable(self) -> ValueError:
+        return ValueError(
+            f"The part that {[*self._unknown_dims, *self._unknown_levels()]} played in the "
+            "analysis can no longer be told. Give the dimensions their own names back, or make "
+            "this call before you reshape the result."
+        )
+
+    def changes(self) -> Ints:
+        """What `plot_test` calls each pair's change: its position along ``changepoint``."""
+        if CHANGE in self.places:
+            return self.places[CHANGE]
+        if self.covers(CHANGE) and self.column(CHANGE).dtype.kind in "iuf":
+            return self.column(CHANGE).astype(np.int64)
+        along = [] if self.is_list else [*self._dims_of(CHANGE)]
+        if along and along[0] not in self.result.indexes.keys() - {"location"}:
+            return self.places[along[0]]
+        return change_numbers(np.zeros(self.n_pairs, np.int64), self.column("location"))
+
+    def p_values(self) -> Floats:
+        p_values = self.column("p_value").astype(float)
+        # A join with a mere detection leaves NaN, or what has been filled in for it.
+        if not self.has_own_settings and not np.allclose(
+            p_values, 10 ** self.column("log10_p_value").clip(max=1), rtol=0, atol=_ROUNDING
+        ):
+            raise ValueError(
+                "The result joins pairs that were tested with pairs that were only detected. Run "
+                "`infer` on every part before you join them."
+            )
+        return p_values
+
+    @property
+    def verdict_name(self) -> str | None:
+        """The p-value that decides significance; None for a detection."""
+        return next((name for name in (ADJUSTED, "p_value") if name in self.result), None)
+
+    def verdicts(self) -> Floats:
+        if self.verdict_name is None:
+            return np.full(self.n_pairs, np.nan)
+        p_values, verdicts = self.p_values(), self.column(self.verdict_name).astype(float)
+        if (~(verdicts >= p_values - _ROUNDING * verdicts) & ~np.isnan(p_values)).any():
+            raise ValueError(
+                f"Only some pairs of the result have a valid {ADJUSTED!r}. Call `adjust` again, "
+                f"now that the parts are joined, or drop that variable."
+            )
+        return verdicts
+
+
+def _codes(keys: list[NDArray[Any]], n_pairs: int) -> Ints:
+    """A number for each distinct combination of the keys."""
+    codes = np.zeros(n_pairs, np.int64)
+    for key in keys:
+        places, distinct = pd.factorize(key, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(distinct) + places)[0]
+    return codes
+
+
+def _altered() -> ValueError:
+    return ValueError(
+        "The result's variables no longer describe the same pairs, as after arithmetic, a "
+        "reduction, or an edit that selects further pairs. Use the result as it was returned, and "
+        "compute on single variables such as result['effect']."
+    )

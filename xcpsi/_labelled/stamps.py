@@ -1,0 +1,111 @@
+"""Numbers that tie each pair to its analysis, so that a join or an edit cannot pass unseen.
+
+xarray keeps the first Dataset's attributes in a join, and may keep its coordinates too. Data
+variables always travel with their pair, so the stamps are data variables.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from xcpsi._core.types import Ints
+from xcpsi._engine.reads import as_index
+from xcpsi._labelled.groups import Group
+from xcpsi._labelled.labels import loaded_labels
+from xcpsi._labelled.layout import Layout
+from xcpsi._lazy import load_labels
+
+# A stamp is _LEAST plus a remainder of _PRIME. That lies below 2**24, so single precision holds
+# it, and far from any value that `fillna` is likely to be given.
+_LEAST, _PRIME = 2**23, 2**23 - 15
+# The attributes that the p-values depend on. Stamps are saved, so the list must stay as it is.
+_SETTINGS = (
+    *("window", "n_changepoints", "penalty", "tolerance", "by", "statistic", "standardize"),
+    *("min_size", "max_window", "outliers", "method", "confidence", "noise"),
+)
+
+
+def is_stamp(values: NDArray[Any]) -> NDArray[np.bool_]:
+    return (values >= _LEAST) & (values < _LEAST + _PRIME)
+
+
+def distinct(variable: xr.Variable) -> set[int]:
+    """The stamps that a variable holds."""
+    values = pd.unique(np.ravel(load_labels(variable.data))).astype(float)
+    return {int(value) for value in values[is_stamp(values)]}
+
+
+def settings_stamp(attrs: Mapping[Any, Any]) -> int:
+    """Of the noise and the settings, except those that were derived from the data's shape."""
+    derived = json.loads(attrs.get("derived", "[]"))
+    values = [None if name in derived else attrs.get(name) for name in _SETTINGS]
+    # A file gives numbers back in NumPy's types.
+    plain = [value if value is None or isinstance(value, str) else float(value) for value in values]
+    return _LEAST + _digest(json.dumps(plain).encode())
+
+
+def data_stamp(layout: Layout, groups: list[Group], labels: Mapping[str, xr.Variable]) -> int:
+    """Of the labels that identify an array's points and series.
+
+    It is a sum over the series and the groups. So however an array is cut into cohorts or sets of
+    groups, the stamps of the parts add up to that of the whole: see `sum_of_stamps`.
+    """
+    dims = (*layout.problem_dims, *layout.component_dims)
+    loaded = [loaded_labels(label) for label in labels.values()]
+    loaded += [xr.Variable(d, np.arange(layout.data.sizes[d])) for d in dims if d not in labels]
+    points = combined_hashes(label.values for label in loaded if label.dims == (layout.dim,))
+    of_groups = sum(
+        _digest(
+            points[as_index(group.points)].tobytes() if points.ndim else b"%d" % len(group.points)
+        )
+        for group in groups
+    )
+    series = combined_hashes(
+        label.set_dims(dims).values for label in loaded if layout.dim not in label.dims
+    )
+    of_series = np.broadcast_to(_hashes(series.view(np.int64)) % _PRIME, layout.sizes(dims))
+    return _LEAST + int(of_series.sum()) * of_groups % _PRIME
+
+
+def sum_of_stamps(stamps: Iterable[int]) -> int:
+    return _LEAST + sum(int(stamp) - _LEAST for stamp in stamps) % _PRIME
+
+
+def label_digest(label: xr.Variable) -> int:
+    """Of one coordinate's labels in their order, whatever type a file has given them."""
+    return _digest(_hashes(loaded_labels(label).values).tobytes())
+
+
+def change_stamps(location: NDArray[Any], score: NDArray[Any], *labels: NDArray[Any]) -> Ints:
+    """Of what a grid holds once for all the pairs of a change. The arrays broadcast."""
+    combined = combined_hashes([location, np.asarray(score, np.float32), *labels])
+    return _LEAST + (combined % _PRIME).astype(np.int64)
+
+
+def _digest(content: bytes) -> int:
+    return int.from_bytes(hashlib.blake2b(content, digest_size=8).digest(), "little") % _PRIME
+
+
+def combined_hashes(arrays: Iterable[NDArray[Any]]) -> NDArray[np.uint64]:
+    total = np.zeros((), np.uint64)
+    for values in arrays:
+        total = np.add(total, _hashes(values))  # It wraps around.
+    return np.asarray(total)
+
+
+def _hashes(values: NDArray[Any]) -> NDArray[np.uint64]:
+    """A hash of each label, the same after a round trip through a file or through floats."""
+    flat = np.ravel(values)
+    if flat.dtype.kind in "mM":
+        flat = flat.astype(f"{flat.dtype.kind}8[us]").view(np.int64)
+    elif flat.dtype.kind in "biuf":
+        flat = np.where(np.isnan(flat), np.nan, flat.astype(float) + 0.0)  # One NaN and one zero.
+    else:
+        flat = np.array([str(label) for label in flat.tolist()], dtype=object)
+    return np.asarray(pd.util.hash_array(flat)).reshape(np.shape(values))
