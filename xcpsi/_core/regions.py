@@ -8,7 +8,6 @@ from scipy.special import log_ndtr
 
 from xcpsi._core.tails import normal_scores
 from xcpsi._core.truncated_normal import Summary
-from xcpsi._core.truncated_normal import summarise as equal_tailed
 from xcpsi._core.types import Bools, Floats, Ints
 
 # No line is searched further than this many standard errors beyond the observation or zero.
@@ -86,10 +85,6 @@ def _search_enough(
         renewed = summarise(edges[tests], -observed[tests], tied[tests], confidence)
         for whole, part in zip(summary, renewed, strict=True):
             whole[tests] = part
-
-
-def summarise_lines(regions: RegionsWithin, observed: Floats, confidence: float) -> Summary:
-    return _search_enough(regions, equal_tailed, observed, confidence)[0]
 
 
 def _settle_ties(edges: Floats) -> Bools:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from xcpsi._core.regions import summarise_lines
-from xcpsi._core.types import Bools, Floats
+from xcpsi._core.regions import Estimates, estimates_of
+from xcpsi._core.truncated_normal import summarise
+from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._core.window.changes import Changes, Footprint
 from xcpsi._core.window.line_search import Search
 from xcpsi._core.window.lines import Lines, Tests, contrasts, slopes
@@ -16,17 +17,6 @@ from xcpsi._core.window.scores import best_components, rank
 from xcpsi._core.window.stretches import Excerpt
 
 _BATCH_VALUES = 1 << 18
-
-
-class Estimates(NamedTuple):
-    """One entry for each selected pair, in the order of ``np.nonzero(selected)``."""
-
-    effect: Floats
-    std_error: Floats
-    log_p: Floats
-    ci_low: Floats
-    ci_high: Floats
-    log_p_naive: Floats
 
 
 def selected_components(excerpt: Excerpt, changes: Changes) -> Bools:
@@ -47,23 +37,30 @@ def estimate_pairs(
     moved: Footprint,
     confidence: float,
 ) -> Estimates:
-    parts = []
-    for batch in prepare_tests(excerpt, changes, selected, moved, method):
-        observed = batch.effect / batch.std_error
-        log_p_naive = np.log(2) + log_ndtr(-np.abs(observed))
-        if batch.search is None:
-            log_p, offsets = log_p_naive, ndtri((1 + confidence) / 2) * np.array([[-1.0, 1.0]])
-        else:
-            log_p, offsets, _ = summarise_lines(batch.search.regions, observed, confidence)
-        low, high = batch.effect + offsets.T * batch.std_error
-        parts.append((batch.effect, batch.std_error, log_p, low, high, log_p_naive))
-    return Estimates(*np.concatenate(parts, axis=1))
+    """One entry for each selected pair, in the order of ``np.nonzero(selected)``."""
+    batches = prepare_tests(excerpt, changes, selected, moved, method)
+    return Estimates(*np.concatenate([_estimates(batch, confidence) for batch in batches], axis=1))
 
 
 class Batch(NamedTuple):
     effect: Floats
     std_error: Floats
-    search: Search | None
+    shapes: Floats | None  # see `effect_shapes`
+    search: Search | None  # None if the tested points had no part in the selection
+
+
+def _estimates(batch: Batch, confidence: float) -> Estimates:
+    effect, std_error, shapes, search = batch
+    if search is None and shapes is None:
+        log_p = np.log(2) + log_ndtr(-np.abs(effect / std_error))
+        margin = ndtri((1 + confidence) / 2) * std_error
+        return Estimates(effect, std_error, log_p, effect - margin, effect + margin, log_p)
+    regions = _whole_spans if search is None else search.regions
+    return estimates_of(effect, std_error, regions, summarise, shapes, confidence)
+
+
+def _whole_spans(_: Ints, spans: Floats) -> Floats:
+    return spans[:, None].copy()
 
 
 def prepare_tests(
@@ -84,13 +81,13 @@ def prepare_tests(
         pairs = (index, components, *(field[index] for field in by_change))
         for batch in _batches(len(index), length * n_moving_components):
             tests = Tests(*(field[batch] for field in pairs))
-            effect, std_error, direction = contrasts(excerpt, stretches, tests)
+            effect, std_error, shapes, direction = contrasts(excerpt, stretches, tests)
             search = None
             if method.find_regions is not None:
                 moves = slopes(excerpt, stretches, tests, direction)
                 lines = Lines(stretches.statistics, moves, ranking, tests)
                 search = Search(lines, excerpt.detector, group, method.find_regions)
-            yield Batch(effect, std_error, search)
+            yield Batch(effect, std_error, shapes, search)
 
 
 def _batches(n_items: int, values_each: int) -> Iterator[slice]:

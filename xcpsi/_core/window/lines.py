@@ -6,6 +6,7 @@ import numpy as np
 
 from xcpsi._core.covariance import Covariance
 from xcpsi._core.jit import kernel
+from xcpsi._core.tails import effect_shapes
 from xcpsi._core.types import Floats, Ints
 from xcpsi._core.window.filter import apply_filter
 from xcpsi._core.window.scores import Ranking
@@ -26,6 +27,7 @@ class Tests(NamedTuple):
 class Contrasts(NamedTuple):
     effect: Floats  # (T)
     std_error: Floats  # (T)
+    shapes: Floats | None  # (T, 2): the effect's skewness and kurtosis; None under Gaussian noise
     # (T, n, D or 1): how far each point moves when the effect grows by one standard error.
     direction: Floats
 
@@ -70,7 +72,20 @@ def contrasts(excerpt: Excerpt, stretches: Stretches, tests: Tests) -> Contrasts
         direction *= levels
     std_error = np.sqrt((weights * direction[each, points, own]).sum(axis=1))
     direction /= std_error[:, None, None]
-    return Contrasts(effect, std_error, direction)
+    shapes = _shapes(covariance, tests, levelled / std_error[:, None])
+    return Contrasts(effect, std_error, shapes, direction)
+
+
+def _shapes(covariance: Covariance, tests: Tests, weights: Floats) -> Floats | None:
+    """`weights` are the contrast's, times the points' levels and over the standard error."""
+    if covariance.tails is None:
+        return None
+    problems = covariance.own_index(tests.problems)
+    variance = covariance.marginal[problems, :, tests.components].sum(axis=1, keepdims=True)
+    shares = weights * np.sqrt(variance)
+    cubes = shares * shares * shares
+    dilution = np.stack([cubes.sum(axis=1), (cubes * shares).sum(axis=1)], axis=1)
+    return effect_shapes(covariance.tails[problems, tests.components], dilution)
 
 
 def slopes(excerpt: Excerpt, stretches: Stretches, tests: Tests, direction: Floats) -> Floats:
