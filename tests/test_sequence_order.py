@@ -89,7 +89,7 @@ def test_no_false_alarm(coords):
 
 
 def test_the_row_labels_of_a_sorted_table_are_no_positions():
-    table = pd.DataFrame({"arm": "p", "band": SHUFFLED // 4, "a": series().values})
+    table = pd.DataFrame({"arm": "p", "band": SHUFFLED * 5 // 6, "a": series().values})
     assert not remarks(xcpsi.from_dataframe(table, ["arm", "band"]), "arm")
 
 
