@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.stats import false_discovery_control
 
 import xcpsi
+from xcpsi._labelled.schema import STAMPS
 
 
 def read(text, location, components=None, **options):
@@ -145,7 +146,9 @@ def result():
 
 
 def test_the_table_has_a_row_for_each_selected_pair(result):
-    expected = result.to_dataframe().query("selected").drop(columns="selected").reset_index()
+    expected = (
+        result.to_dataframe().query("selected").drop(columns=["selected", *STAMPS]).reset_index()
+    )
     rows = result.cpsi.table()
     pd.testing.assert_frame_equal(rows, expected, check_like=True, check_dtype=False)
     assert list(result.cpsi.table(alpha=0.01)["p_value"]) == [
