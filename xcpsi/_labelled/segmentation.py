@@ -1,0 +1,121 @@
+"""The analysed data, cut into segments at a result's changes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xcpsi._checks import proportion
+from xcpsi._core.types import Floats, Ints
+from xcpsi._engine.segment_sums import Cuts, Sums, segment_sums
+from xcpsi._labelled.groups import Group
+from xcpsi._labelled.layout import Layout
+from xcpsi._labelled.ties import tie
+from xcpsi._lazy import apply, is_lazy
+from xcpsi._noise.units import unit_of
+
+
+class Segmentation(NamedTuple):
+    layout: Layout
+    by: str | None
+    groups: list[Group]  # in the order of their ranks
+    cuts: Cuts
+    group: Ints  # of each segment
+    covered: NDArray[np.bool_]  # the segments that the result speaks of, after any selection
+    sums: Any  # Sums, or a dask Delayed of them
+
+
+def segmentation(
+    result: xr.Dataset, data: xr.DataArray | xr.Dataset, alpha: float | None
+) -> Segmentation:
+    tied = tie(result, data, needs_inference=False)
+    layout, groups, pairs = tied.layout, tied.groups, tied.pairs
+    if alpha is not None:
+        alpha = proportion("alpha", alpha, 0.05)
+        if "p_value" not in result.variables:
+            raise ValueError(
+                f"alpha={alpha} needs p-values, and this result has none. Give alpha=None to cut "
+                "at every detected change, or test them first with da.cpsi.infer(detection)."
+            )
+        pairs = pairs[pairs["verdict"] < alpha]
+    n_problems, n_components, n_points = layout.shape
+    ranks = np.empty(n_points, np.int64)
+    ranks[np.concatenate([group.points for group in groups])] = np.arange(n_points)
+    group_starts = ranks[[group.points[0] for group in groups]]
+    beginnings = np.arange(n_problems * n_components)[:, None] * n_points + group_starts
+    series, locations = (pairs[name].to_numpy(np.int64) for name in ("series", "location"))
+    cuts = Cuts(np.union1d(beginnings, series * n_points + ranks[locations]), ranks)
+
+    group = np.searchsorted(group_starts, cuts.starts % n_points, "right") - 1
+    covered = np.isin(cuts.starts // n_points, tied.series)
+    sums = segment_sums(_analysed_values(result, layout), cuts)
+    return Segmentation(layout, tied.by, groups, cuts, group, covered, sums)
+
+
+def _analysed_values(result: xr.Dataset, layout: Layout) -> Any:
+    """(P, D, N), with NaN at every point that the analysis treated as missing."""
+    return layout.values()
+
+
+def fitted(result: xr.Dataset, data: Any, alpha: float | None) -> Any:
+    """Each point's segment mean, in the form of `data`."""
+    parts = segmentation(result, data, alpha)
+    layout = parts.layout
+    dims = (*layout.problem_dims, *layout.component_dims)
+    series = np.arange(layout.shape[0] * layout.shape[1]).reshape(layout.sizes(dims))
+    origins, ranks = (
+        variable.set_dims(layout.data.dims).data
+        for variable in (
+            xr.Variable(dims, series * layout.shape[2]),
+            xr.Variable(layout.dim, parts.cuts.ranks),
+        )
+    )
+    means = apply(_means, parts.sums, parts.covered)
+    if is_lazy(means):
+        values = _lazily_at(origins, ranks, parts.cuts, means, layout.data.chunks)
+    else:
+        values = _means_at(origins, ranks, parts.cuts, means)
+    steps = xr.Variable(layout.data.dims, values)
+    if isinstance(data, xr.DataArray):
+        return _like(data, steps)
+    names = layout.data["component"].values.tolist()
+    arrays = {name: _like(data[name], steps.isel(component=row)) for row, name in enumerate(names)}
+    return data[names].assign({name: array.variable for name, array in arrays.items()})
+
+
+def _means(sums: Sums, covered: NDArray[np.bool_]) -> Floats:
+    return np.where(covered, sums.means(len(covered)), np.nan)
+
+
+def _means_at(origins: Ints, ranks: Ints, cuts: Cuts, means: Floats) -> Floats:
+    return means[cuts.segments_at(origins + ranks)]
+
+
+def _lazily_at(origins: Ints, ranks: Ints, cuts: Cuts, means: Any, chunks: Any) -> Any:
+    """The blocks need the means alone, so no chunk of the data waits in memory for them."""
+    import dask.array
+
+    def chunked(array: Ints) -> Any:
+        own = (
+            along if sum(along) == n else 1 for along, n in zip(chunks, array.shape, strict=True)
+        )
+        return dask.array.from_array(array, tuple(own))
+
+    shared = dask.delayed(cuts, pure=True, traverse=False)
+    meta = np.empty((0,) * len(chunks))
+    return dask.array.map_blocks(
+        _means_at, chunked(origins), chunked(ranks), shared, means, chunks=chunks, meta=meta
+    )
+
+
+def _like(array: xr.DataArray, values: xr.Variable) -> xr.DataArray:
+    """With the array's labels and units, but not its encoding, which may pack whole numbers."""
+    # A series that was selected from the array has come back as a dimension of length 1.
+    values = values.squeeze([dim for dim in values.dims if dim not in array.dims])
+    data = values.transpose(*array.dims).data
+    if (unit := unit_of(array)) is not None:
+        data = unit._REGISTRY.Quantity(data, unit)
+    like = array.copy(deep=False, data=data)
+    like.encoding = {}
+    return like
