@@ -89,6 +89,8 @@ def test_totals_that_pandas_added():
     table = years()
     with pytest.warns(UserWarning, match="position 24 holds the sums.*skipfooter=1"):
         xcpsi.from_dataframe(pd.concat([table, table.sum().to_frame().T]), "year")
+    with pytest.warns(UserWarning, match="position 24 holds the means"):
+        xcpsi.from_dataframe(pd.concat([table, table.mean().to_frame().T]), "year")
     table = table.astype(float)
     table.loc["mean"] = table.mean()
     with pytest.raises(ValueError, match="totals row"):
@@ -101,6 +103,18 @@ def test_totals_that_pandas_added():
 def test_a_file_without_a_header():
     with pytest.raises(ValueError, match="header=None"):
         read(years().to_csv(index=False, header=False).splitlines(), "year")
+
+
+def test_a_header_that_was_read_as_data():
+    lines = years().to_csv(index=False).splitlines()
+    for location, options in ((0, {"header": None}), ("year", {"names": ["year", "a", "b"]})):
+        with pytest.raises(ValueError, match="header=0"):
+            read(lines, location, **options)
+
+
+def test_any_row_labels_and_label_columns_are_kept():
+    table = years(arm="p", tags=[["x"]] * N).set_index(pd.date_range("2024", periods=N, tz="UTC"))
+    assert xcpsi.from_dataframe(table, ["arm", "year"]).indexes["index"].equals(table.index)
 
 
 def test_a_header_of_two_rows_is_joined():
@@ -124,6 +138,11 @@ def test_a_separator_at_the_end_of_the_data_lines():
         ({"c": np.tile([987, 1.012, 1.25], 8)}, "thousands='.'"),
         ({"c": np.tile([1.012, 1.25], 12), "d": "0,5"}, "thousands='.'"),
         ({"year": [f"Q{i % 4 + 1} {2000 + i // 4}" for i in range(N)]}, "sorted by the text"),
+        (
+            {"year": [float(f"{i % 12 + 1}.{2020 + i // 12}") for i in range(N)]},
+            "looks like a date",
+        ),
+        ({"year": [f"{(20 + i // 2) % 24}:{i % 2 * 3}0" for i in range(N)]}, "past midnight"),
         ({"year": np.tile(np.arange(12), 2)}, "50% of the rows repeat"),
         (
             {

@@ -33,7 +33,7 @@ def segmentation(
     layout, groups, pairs = tied.layout, tied.groups, tied.pairs
     if alpha is not None:
         alpha = proportion("alpha", alpha, 0.05)
-        if "p_value" not in result.variables:
+        if tied.reading.verdict_name is None:
             raise ValueError(
                 f"alpha={alpha} needs p-values, and this result has none. Give alpha=None to cut "
                 "at every detected change, or test them first with da.cpsi.infer(detection)."

@@ -110,7 +110,7 @@ def from_dataframe(
     along = {name: column.iloc[order] for name, column in labels.items()}
     array = _as_array(Spread(np.array(values), list(numbers), along, {}, {}), dim)
     if dim not in array.coords and not levels and not isinstance(df.index, pd.MultiIndex):
-        return array.assign_coords({dim: (dim, df.index[table.index[order]])})
+        return array.assign_coords({dim: df.index[table.index[order]].rename(dim)})
     return array
 
 

@@ -4,6 +4,7 @@ import csv
 import os
 import re
 from collections import Counter
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -73,7 +74,8 @@ def _fields(what: str, labels: pd.Index) -> pd.Index:
 
 def _sample_ids(layout: Layout, series: Ints) -> pd.Index:
     """The labels along each dimension of series, joined by "_"."""
-    data, names = layout.data, []
+    data = layout.data
+    names: list[Hashable] = []
     for dim in (*layout.problem_dims, *layout.component_dims):
         index = data.indexes.get(dim)
         names += index.names if isinstance(index, pd.MultiIndex) else [dim]

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xcpsi._core.types import Floats, Ints
-from xcpsi._labelled.labels import label_index
+from xcpsi._labelled.labels import data_labels, label_index
 from xcpsi._labelled.layout import Layout
 from xcpsi._labelled.segmentation import Segmentation, segmentation
 from xcpsi._lazy import is_lazy
@@ -33,7 +33,7 @@ def measured_segments(parts: Segmentation) -> Segments:
     first[sums.segment], last[sums.segment] = sums.first, sums.last
     n_points[sums.segment] = sums.n_points
     first, last = np.argsort(ranks)[np.array([first, last]) % len(ranks)]
-    fields = (series, parts.group, first, last, n_points, sums.means(len(starts)))
+    fields: tuple[Any, ...] = (series, parts.group, first, last, n_points, sums.means(len(starts)))
     return Segments(*(field[parts.covered] for field in fields))
 
 
@@ -43,9 +43,10 @@ def segments(
     parts = segmentation(result, data, alpha)
     layout, found = parts.layout, measured_segments(parts)
     array = layout.data
-    stacked = {dim for dim in array.dims if isinstance(array.indexes.get(dim), pd.MultiIndex)}
-    names = dict.fromkeys([*layout.problem_dims, *layout.component_dims, *array.coords])
-    names = {name: None for name in names if name not in stacked and name != parts.by}
+    dims = (*layout.problem_dims, *layout.component_dims)
+    labelled = data_labels(array)
+    leading = [dim for dim in dims if dim in labelled or dim not in array.coords]
+    names = [name for name in dict.fromkeys([*leading, *labelled]) if name != parts.by]
     along = [name for name in names if layout.dim in array[name].dims]
 
     own: dict[Hashable, Any] = {"start": found.first, "stop": found.last + 1}

@@ -119,6 +119,8 @@ class _Margins:
         if stray.all():
             return None
         above, below = stray.cummin(), stray[::-1].cummin()[::-1]
+        if above.any() and self.rows.columns.dtype.kind == "i":
+            return f"{self._quoted(stray.index[0])} is a header. Read the file with header=0."
         if above.any():
             lines = list(range(1, stray.index[above][-1] + 2))
             return (
@@ -181,6 +183,11 @@ def _repeated_header(table: pd.DataFrame, places: list[Hashable]) -> str | None:
     column = table[places[-1]]
     if not is_text(column) or not len(rows := column.index[column.isin([column.name])]):
         return None
+    if list(rows) == [0]:
+        return (
+            "Row position 0 repeats the header, as a second header row. Read the file with "
+            "skiprows=[1], or with header=0 if you gave it `names`."
+        )
     return (
         f"Row position {listing(rows)} repeats the header, as where files were joined. Read the "
         f"file with skiprows=[{listing(rows + 1)}], or read each file alone and use pd.concat."

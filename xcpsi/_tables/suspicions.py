@@ -19,6 +19,7 @@ _FEWEST_ROWS = 10
 # A spreadsheet sums the unrounded values, and saves them rounded.
 _ROUNDING = 1e-3
 _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 999.9, 9999, 99999)
+_HALF_A_DAY = pd.Timedelta("12h")
 _DECIMAL_COMMA = r",(?:\d\d?|\d{4,})$|^-?0,"
 _PLACE_NAME = r"(?i)(chr(om(osome)?)?|loc)?[._ ]?(start|end|stop|pos|position)?"
 _SERIES_NAME = (
@@ -51,10 +52,10 @@ def warn_of_values(table: pd.DataFrame, numbers: Columns, n_rows: int) -> None:
     """`numbers` are the measurements as they were read from `table`."""
     arrays = {name: _floats(column) for name, column in numbers.items()}
     row = next(iter(numbers.values())).index[-1]
-    if _ends_in_totals(list(arrays.values())):
+    if summary := _summary_at_the_end(list(arrays.values())):
         warn(
-            f"Row position {row} holds the sums of the rows above it, like a totals row, yet is "
-            f"taken for data. {footer_advice(n_rows - row)}"
+            f"Row position {row} holds the {summary} of the rows above it, like a totals row, yet "
+            f"is taken for data. {footer_advice(n_rows - row)}"
         )
     observed = {name: values[np.isfinite(values)] for name, values in arrays.items()}
     codes = {name: code for name, values in observed.items() if (code := _missing_code(values))}
@@ -82,18 +83,20 @@ def _floats(column: pd.Series) -> Floats:
     return column.to_numpy(float, na_value=np.nan)
 
 
-def _ends_in_totals(columns: list[Floats]) -> bool:
-    filled = [values for values in columns if np.isfinite(values[-1]) and values[-1]]
-    if not filled or not all(
-        np.isclose(values[-1], np.nansum(values[:-1]), _ROUNDING, 0)
-        and np.count_nonzero(np.nan_to_num(values)) > _FEWEST_ROWS // 2
-        for values in filled
-    ):
-        return False
-    # In small whole numbers of either sign, one that equals the sum is no surprise.
-    return any(
-        abs(values[-1]) > np.nanmax(np.abs(values[:-1])) or values[-1] % 1 for values in filled
-    )
+def _summary_at_the_end(columns: list[Floats]) -> str | None:
+    """Whether the last values are the "sums" or the "means" of the others."""
+    ends = [
+        (values[-1], above)
+        for values in columns
+        if np.isfinite(values[-1]) and values[-1]
+        if np.count_nonzero(above := values[:-1][np.isfinite(values[:-1])]) >= _FEWEST_ROWS // 2
+    ]
+    # Among small whole numbers, one that equals the sum or the mean is no surprise.
+    striking = sum(last % 1 != 0 or abs(last) > np.abs(above).max() for last, above in ends)
+    if striking and all(np.isclose(last, above.sum(), _ROUNDING, 0) for last, above in ends):
+        return "sums"
+    central = (abs(last - above.mean()) < _ROUNDING * above.std() for last, above in ends)
+    return "means" if striking > 1 and all(central) else None
 
 
 def _missing_code(values: Floats) -> float | None:
@@ -127,6 +130,16 @@ def warn_of_order(df: pd.DataFrame, locations: Columns, ranks: Ints) -> None:
             "file's data lines end in a separator, every column has slipped under its neighbour's "
             "name: read it with index_col=False."
         )
+    if column.dtype.kind in "iuf" and _spells_dates(column):
+        warn(
+            f"The rows were sorted by {name!r} as numbers, but {column.iloc[0]} looks like a date "
+            "with the year last. Read it as text and convert it with pd.to_datetime(format=...)."
+        )
+    if column.dtype.kind == "m" and (column.diff()[1:][steps < 0] < -_HALF_A_DAY).all():
+        warn(
+            f"{name!r} seems to run past midnight, and sorting mixes up the days. Add a column of "
+            "dates to `location`."
+        )
     if not has_natural_order(column):
         warn(
             f"The rows were sorted by the text of {name!r}, such as {column.iloc[0]!r}, which may "
@@ -146,6 +159,13 @@ def warn_of_order(df: pd.DataFrame, locations: Columns, ranks: Ints) -> None:
             )
 
 
+def _spells_dates(column: pd.Series) -> bool:
+    """31012024 or 01312024, without its leading zero, or 1.2024 for January."""
+    spelled = r"[0-3]?\d[0-3]\d(19|20)\d\d|(1[0-2]|[1-9])\.(19|20)\d{0,2}|(1[0-2]|[1-9])\.2"
+    distinct = column.unique()
+    return len(distinct) >= _FEWEST_ROWS and all(re.fullmatch(spelled, str(n)) for n in distinct)
+
+
 def warn_of_long_table(
     others: pd.DataFrame, measured: list[Hashable], locations: Columns, ranks: Ints
 ) -> None:
@@ -155,7 +175,7 @@ def warn_of_long_table(
         name: codes
         for name, column in others.items()
         if column.dtype.kind != "f" or (column.dropna() % 1 == 0).all()
-        if 0 < (codes := joint_codes([column], sort=False)).max() < len(column) / 2
+        if 0 < (codes := joint_codes([_hashable(column)], sort=False)).max() < len(column) / 2
     }
     choices = [
         [name] for name in sorted(labels, key=lambda name: (name in measured, labels[name].max()))
@@ -185,6 +205,10 @@ def warn_of_long_table(
             "and sorting interleaves them. If the table is long, give `names_from` and "
             "`values_from`; if it holds several sequences, add their column to `location`."
         )
+
+
+def _hashable(column: pd.Series) -> pd.Series:
+    return column.astype(str) if column.dtype == object else column
 
 
 def _share_locations(series: Ints, ranks: Ints) -> bool:
