@@ -1,8 +1,6 @@
-"""Peak memory from a 1,000 x 1,000,000 float32 zarr store (4 GB) to a zarr result.
+"""Peak memory and time from a float32 zarr store, 4 GB by default, to a zarr result."""
 
-Usage: python benchmarks/out_of_core.py FOLDER [ROWS_PER_CHUNK POINTS_PER_CHUNK]
-"""
-
+import argparse
 import resource
 import sys
 import tempfile
@@ -17,41 +15,57 @@ import xarray as xr
 
 import xcpsi
 
-SHAPE, N_CHANGES = (1000, 1_000_000), 50
+N_ROWS, N_CHANGES, STEP = 1000, 50, 2
+MOST_BYTES = 2e9
+WINDOW = {"window": 15, "tolerance": 2}
+# For each case: whether the rows share their changes, and the settings.
+CASES = {
+    "default": (False, {"layout": "pairs"}),
+    "window": (True, WINDOW),
+    "given": (True, WINDOW | {"noise": xcpsi.Noise(), "n_changepoints": N_CHANGES}),
+}
 
 
-def write_store(path, chunks):
+def changes(n_points, shared):
+    """(rows, changes) locations, and the rows' levels before, between and after them."""
     rng = np.random.default_rng(0)
-    shifts = 2 * rng.choice([-1, 0, 1], (SHAPE[0], N_CHANGES + 1), p=[0.125, 0.75, 0.125])
-    levels, segments = (
-        shifts.cumsum(axis=1).astype("f4"),
-        np.arange(SHAPE[1]) * (N_CHANGES + 1) // SHAPE[1],
-    )
+    shape = (N_ROWS, N_CHANGES + 1)
+    if shared:  # A quarter of the rows take part in each.
+        shifts = rng.choice([-1, 0, 1], shape, p=[0.125, 0.75, 0.125])
+        locations = np.tile(np.arange(1, shape[1]) * n_points // shape[1], (N_ROWS, 1))
+    else:
+        shifts = rng.choice([-1, 1], shape)
+        locations = np.sort([1 + rng.choice(n_points - 1, N_CHANGES, False) for _ in shifts])
+    return locations, STEP * shifts.cumsum(axis=1).astype("f4")
+
+
+def write_store(path, n_points, chunks, shared):
+    locations, levels = changes(n_points, shared)
 
     def add_levels(noise, block_info):
-        rows, points = (slice(*ends) for ends in block_info[0]["array-location"])
-        return noise + levels[rows][:, segments[points]]
+        rows, points = (np.arange(*ends) for ends in block_info[0]["array-location"])
+        return noise + [
+            levels[row, np.searchsorted(locations[row], points, "right")] for row in rows
+        ]
 
-    noise = dask.array.random.default_rng(0).standard_normal(SHAPE, chunks=chunks, dtype="f4")
+    rng = dask.array.random.default_rng(0)
+    noise = rng.standard_normal((N_ROWS, n_points), chunks=chunks, dtype="f4")
     signal = xr.DataArray(
         noise.map_blocks(add_levels, dtype="f4"), dims=("patient", "probe"), name="signal"
     )
     signal.to_zarr(path, consolidated=False)
 
 
-def analyse(path, given):
-    start = time.perf_counter()
-    signal = xr.open_zarr(path, consolidated=False)["signal"]
-    settings = {"noise": xcpsi.Noise(), "n_changepoints": N_CHANGES} if given else {}
-    output = path.with_name(f"result_{given}.zarr")
-    result = signal.cpsi.infer("probe", window=15, tolerance=2, progress=False, **settings)
-    result.to_zarr(output, consolidated=False)
-    seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    selected = xr.open_zarr(output, consolidated=False)["selected"].values
-    return f"{peak / 1e9:.2f} GB, {seconds:.0f} s, {len(selected)} changes, {selected.sum()} tests"
+def analyse(store, output, settings):
+    """The peak memory in bytes, and a line with the other figures."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    signal = xr.open_zarr(store, consolidated=False)["signal"]
+    signal.cpsi.infer("probe", progress=False, **settings).to_zarr(output, consolidated=False)
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    n_tests = int(xr.open_zarr(output, consolidated=False)["p_value"].count())
+    return peak, f"{wall:.0f} s, {cpu:.0f} CPU s, {n_tests} tests"
 
 
 def in_new_process(function, *args):
@@ -59,10 +73,26 @@ def in_new_process(function, *args):
         return pool.submit(function, *args).result()
 
 
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", help="where the stores are written, and deleted afterwards")
+    parser.add_argument("chunks", nargs="*", type=int, default=[1000, 10_000], help="ROWS POINTS")
+    parser.add_argument("--points", type=int, default=1_000_000)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
+    options = parser.parse_args()
+    chunks, peaks = tuple(options.chunks), []
+    with tempfile.TemporaryDirectory(dir=options.folder) as folder:
+        for case in options.cases:
+            shared, settings = CASES[case]
+            store, output = Path(folder, f"shared_{shared}.zarr"), Path(folder, f"{case}.zarr")
+            if not store.exists():
+                in_new_process(write_store, store, options.points, chunks, shared)
+            peak, figures = in_new_process(analyse, store, output, settings)
+            print(f"chunks {chunks}, {case}: {peak / 1e9:.2f} GB, {figures}", flush=True)
+            peaks.append(peak)
+    if max(peaks) >= MOST_BYTES:
+        sys.exit(f"The peak is not under {MOST_BYTES / 1e9:.0f} GB.")
+
+
 if __name__ == "__main__":
-    chunks = tuple(map(int, sys.argv[2:])) or (1000, 10_000)
-    with tempfile.TemporaryDirectory(dir=sys.argv[1]) as folder:
-        store = Path(folder) / "signal.zarr"
-        in_new_process(write_store, store, chunks)
-        for given, name in ((True, "noise and count given"), (False, "window only")):
-            print(f"chunks {chunks}, {name}: {in_new_process(analyse, store, given)}", flush=True)
+    main()

@@ -9,8 +9,11 @@ import dask.array
 import numpy as np
 import pytest
 import xarray as xr
+from dask.base import tokenize
 
 import xcpsi
+from xcpsi._engine.reads import Read
+from xcpsi._engine.runners import runner_for
 
 SIGNAL = xcpsi.simulate(
     5, 70, n_chromosomes=3, effect=3, correlation=0.4, missing=0.05, n_replicates=2
@@ -28,7 +31,7 @@ def memory(request, monkeypatch):
     """Small tiles, and a memory budget that the array either fits in or far exceeds."""
     monkeypatch.setattr("xcpsi._engine.window.units._TILE_VALUES", 1)
     if request.param == "read again":
-        monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", 2000)
+        monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", 1000)
 
 
 def test_nothing_is_computed_with_noise_and_count_given(tmp_path):
@@ -99,6 +102,12 @@ class Store:
         return chunk
 
 
+def stored(signal, chunks):
+    store = Store(signal.values)
+    meta = np.empty((0,) * signal.ndim)
+    return store, signal.copy(data=dask.array.from_array(store, chunks, name=False, meta=meta))
+
+
 @pytest.mark.parametrize("chunks", [(40, 250), (4, 1500), (1, -1)], ids=str)
 @pytest.mark.parametrize("given", [False, True])
 def test_a_large_array_is_never_in_memory_whole(chunks, given, monkeypatch):
@@ -107,9 +116,8 @@ def test_a_large_array_is_never_in_memory_whole(chunks, given, monkeypatch):
     )
     monkeypatch.setattr("xcpsi._engine.window.units._TILE_VALUES", 5000)
     monkeypatch.setattr("xcpsi._engine.noise_sample._SAMPLE_VALUES", 20_000)
-    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", signal.nbytes // 16)
-    store = Store(signal.values)
-    data = signal.copy(data=dask.array.from_array(store, chunks, name=False, meta=np.empty((0, 0))))
+    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", signal.nbytes // 32)
+    store, data = stored(signal, chunks)
     settings = {"window": 10} | ({"n_changepoints": 5, "noise": xcpsi.Noise()} if given else {})
     with dask.config.set(num_workers=2):
         result = data.cpsi.infer("probe", **settings).compute()
@@ -117,12 +125,86 @@ def test_a_large_array_is_never_in_memory_whole(chunks, given, monkeypatch):
     assert 0 < store.most_held < signal.size / 3
 
 
-def test_saving_reads_the_data_once(tmp_path):
-    store = Store(SIGNAL.values)
-    data = SIGNAL.copy(data=dask.array.from_array(store, 50, name=False, meta=np.empty((0, 0, 0))))
+@pytest.mark.parametrize(("chunks", "most_passes"), [((40, 100), 7), ((1, -1), 1)], ids=str)
+def test_whole_rows_are_read_in_bounded_memory(chunks, most_passes, monkeypatch):
+    signal = xr.DataArray(np.random.default_rng(0).normal(size=(40, 5000)))
+    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", signal.nbytes // 40)
+    store, data = stored(signal, chunks)
+    runner = runner_for(data.data[None], False)
+    calls = [(Read(range(1), range(5000), range(row, row + 1)), 2) for row in range(40)]
+    with dask.config.set(num_workers=2):
+        medians = runner.fetch(runner.map("medians", np.median, calls, 1.0))
+    np.testing.assert_array_equal(np.ravel(medians), np.median(signal, axis=1))
+    assert store.most_held < signal.size / 4
+    assert store.n_read <= most_passes * signal.size
+
+
+@pytest.mark.parametrize("settings", [GIVEN, COMMON], ids=["given", "automatic"])
+def test_a_small_array_is_computed_once(settings, tmp_path):
+    store, data = stored(SIGNAL, 50)
     data = data.assign_coords(name=("probe", np.array([f"p{i}" for i in range(210)], dtype=object)))
-    data.cpsi.infer("probe", **GIVEN).to_netcdf(tmp_path / "result.nc")
+    data.cpsi.infer("probe", **settings).to_netcdf(tmp_path / "result.nc")
     assert store.n_read == SIGNAL.size
+
+
+@pytest.mark.parametrize("settings", [GIVEN, COMMON], ids=["given", "automatic"])
+@pytest.mark.parametrize("change", ["noise", "order"])
+def test_a_large_array_that_changes_between_passes_is_refused(settings, change, monkeypatch):
+    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", 1000)
+    rng = np.random.default_rng(0)
+
+    def unsteady(chunk):
+        if change == "order":
+            return rng.permuted(chunk, axis=-1)
+        return chunk + 1e-9 * rng.normal(size=chunk.shape)
+
+    data = SIGNAL.copy(data=SIGNAL.chunk(probe=50).data.map_blocks(unsteady, dtype=float))
+    with pytest.raises(ValueError, match=r"changed between two passes.*persist"):
+        data.cpsi.infer("probe", **settings).compute()
+
+
+@pytest.mark.parametrize("settings", [GIVEN, COMMON], ids=["given", "automatic"])
+def test_equal_calls_have_equal_tokens(settings, memory):
+    def token(data):
+        return tokenize(data.chunk(probe=50).cpsi.infer("probe", **settings))
+
+    assert token(SIGNAL) == token(SIGNAL.copy()) != token(-SIGNAL)
+
+
+def test_using_a_noise_model_leaves_its_token():
+    noise = xcpsi.Noise(rho=0.2)
+    before = tokenize(noise)
+    SIGNAL.cpsi.detect("probe", **COMMON, noise=noise)
+    assert tokenize(noise) == before != tokenize(xcpsi.Noise(rho=0.3))
+
+
+def test_calls_that_differ_stay_apart_when_computed_together(memory):
+    variants = [
+        {},
+        {"noise": xcpsi.Noise(rho=0.3)},
+        {"confidence": 0.9},
+        {"method": "overconditioned"},
+        {"statistic": "double_cusum"},
+        {"tolerance": 1},
+    ]
+    results = [SIGNAL.chunk(probe=50).cpsi.infer("probe", **GIVEN | each) for each in variants]
+    for each, result in zip(variants, dask.compute(*results), strict=True):
+        xr.testing.assert_identical(result, SIGNAL.cpsi.infer("probe", **GIVEN | each))
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "synchronous", "processes"])
+def test_a_warning_reaches_whoever_computes(scheduler):
+    data = SIGNAL.where(SIGNAL["patient"] != SIGNAL["patient"][0], 1.0).chunk()
+    selected = data.cpsi.detect("probe", **GIVEN)["selected"].data
+    with pytest.warns(UserWarning, match="Constant components") as caught:
+        selected.compute(scheduler=scheduler, num_workers=1)
+    assert len(caught) == 1
+
+
+def test_a_masked_array_has_missing_values(memory):
+    masked = dask.array.ma.masked_equal(SIGNAL.fillna(-9).chunk(probe=50).data, -9)
+    lazy = SIGNAL.copy(data=masked).cpsi.infer("probe", **GIVEN)
+    xr.testing.assert_identical(lazy.compute(), SIGNAL.cpsi.infer("probe", **GIVEN))
 
 
 def test_the_graph_is_small_and_holds_no_data():

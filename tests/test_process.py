@@ -1,5 +1,6 @@
 """Behaviour of a whole process: imports, a read-only install, progress and interruption."""
 
+import multiprocessing
 import os
 import shutil
 import signal
@@ -53,6 +54,22 @@ def test_progress_bar(chunks, progress, quiet_seconds, shown, capsys, monkeypatc
     data = data.chunk(chunks) if chunks else data
     data.cpsi.infer("probe", window=10, by="chromosome", progress=progress).compute()
     assert ("xcpsi: testing: 100%" in capsys.readouterr().err) == shown
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_a_forked_process_works_after_a_call():
+    code = """
+import multiprocessing, threading, xcpsi, xcpsi._engine.runners
+xcpsi._engine.runners._WORTH_THREADS_SECONDS = 0
+def work(chunked):
+    data = xcpsi.simulate(4, 60, effect=9)["signal"]
+    data = data.chunk(probe=20) if chunked else data
+    return data.cpsi.detect("probe", window=9, noise=xcpsi.Noise()).sizes["changepoint"]
+print(work(False), work(True), threading.active_count())
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(*pool.map_async(work, [False, True]).get(60))
+"""
+    assert run(code).stdout.splitlines() == ["2 2 1", "2 2"]
 
 
 def test_an_interrupt_ends_a_run_part_way():

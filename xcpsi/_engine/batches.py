@@ -20,11 +20,12 @@ from xcpsi._engine.plans import Graph, Plan, Step, plan_for
 from xcpsi._engine.reads import Read
 from xcpsi._engine.schedulers import Scheduler, scheduler_within_task
 
-# The data that one worker is given at a time.
-_BAND_BYTES = 128 * 2**20
-# A batch has a band for each thread, and at least this many: where chunks lie across the reads,
-# each batch computes all of them.
-_FEWEST_BANDS = 3
+# The reads that one task joins from their pieces, holding them twice over for a moment.
+_BAND_BYTES = 64 * 2**20
+# Enough that few threads idle at the end of a batch.
+_BANDS_PER_THREAD = 2
+# Where chunks lie across the reads, each batch computes all of them, so batches must be few.
+_FEWEST_BANDS = 6
 
 Band = dict[Hashable, Read]  # by `Read.identity`
 
@@ -55,7 +56,7 @@ def _band_size(values: Any) -> int:
 
 def into_batches(plan: Plan, values: Any, n_threads: int) -> list[Batch]:
     """Reads keep their order. A step without any runs as soon as its inputs exist."""
-    band_size, n_bands = _band_size(values), max(_FEWEST_BANDS, n_threads)
+    band_size, n_bands = _band_size(values), max(_FEWEST_BANDS, _BANDS_PER_THREAD * n_threads)
     batches, room = [Batch({}, [{}], [], [])], band_size
     made_in: dict[int, int] = {}
     last_used_in: dict[int, int] = {}
