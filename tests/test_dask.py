@@ -20,6 +20,11 @@ SIGNAL = xcpsi.simulate(
 )["signal"]
 COMMON = {"window": 6, "by": "chromosome", "component_dim": "patient"}
 GIVEN = COMMON | {"n_changepoints": 2, "noise": xcpsi.Noise(rho=0.2)}
+WINDOWLESS = {"by": "chromosome", "component_dim": "patient"}
+EACH_KIND = pytest.mark.parametrize(
+    "settings", [GIVEN, COMMON, WINDOWLESS], ids=["given", "automatic", "windowless"]
+)
+pytestmark = pytest.mark.filterwarnings("ignore:.*too little data to estimate the noise")
 
 
 def refuse_to_compute(*args, **kwargs):
@@ -30,6 +35,7 @@ def refuse_to_compute(*args, **kwargs):
 def memory(request, monkeypatch):
     """Small tiles, and a memory budget that the array either fits in or far exceeds."""
     monkeypatch.setattr("xcpsi._engine.window.units._TILE_VALUES", 1)
+    monkeypatch.setattr("xcpsi._engine.segments.units._TASK_VALUES", 150)
     if request.param == "read again":
         monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", 1000)
 
@@ -57,17 +63,18 @@ def test_nothing_is_computed_with_noise_and_count_given(tmp_path):
     ],
     ids=str,
 )
-@pytest.mark.parametrize("settings", [GIVEN, COMMON], ids=["given", "automatic"])
+@EACH_KIND
 def test_any_chunking_gives_the_in_memory_result(chunks, settings, memory):
     data = SIGNAL.transpose("probe", "replicate", "patient")
     lazy = data.chunk(chunks).cpsi.infer("probe", **settings)
     xr.testing.assert_identical(lazy.compute(), data.cpsi.infer("probe", **settings))
 
 
-@pytest.mark.parametrize("method", ["minimal", "overconditioned", "split"])
+@pytest.mark.parametrize("method", ["minimal", "overconditioned", "split", None])
 def test_scattered_groups_and_every_method(method, memory):
-    data = SIGNAL.assign_coords(chromosome=("probe", np.arange(210) // 3 % 2))
+    data = SIGNAL.drop_vars("position").assign_coords(chromosome=("probe", np.arange(210) // 3 % 2))
     settings = GIVEN | {"method": method, "noise": xcpsi.Noise(), "statistic": "double_cusum"}
+    settings = settings if method else WINDOWLESS
     lazy = data.chunk(probe=17).cpsi.infer("probe", **settings)
     xr.testing.assert_identical(lazy.compute(), data.cpsi.infer("probe", **settings))
 
@@ -109,16 +116,20 @@ def stored(signal, chunks):
 
 
 @pytest.mark.parametrize("chunks", [(40, 250), (4, 1500), (1, -1)], ids=str)
-@pytest.mark.parametrize("given", [False, True])
-def test_a_large_array_is_never_in_memory_whole(chunks, given, monkeypatch):
+@pytest.mark.parametrize(
+    "settings",
+    [{"window": 10, "n_changepoints": 5, "noise": xcpsi.Noise()}, {"window": 10}, {}],
+    ids=["given", "automatic", "windowless"],
+)
+def test_a_large_array_is_never_in_memory_whole(chunks, settings, monkeypatch):
     signal = xcpsi.simulate(40, 20_000, n_changepoints=5)["signal"].drop_vars(
         ["chromosome", "position"]
     )
     monkeypatch.setattr("xcpsi._engine.window.units._TILE_VALUES", 5000)
+    monkeypatch.setattr("xcpsi._engine.segments.units._TASK_VALUES", 5000)
     monkeypatch.setattr("xcpsi._engine.noise_sample._SAMPLE_VALUES", 20_000)
     monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", signal.nbytes // 32)
     store, data = stored(signal, chunks)
-    settings = {"window": 10} | ({"n_changepoints": 5, "noise": xcpsi.Noise()} if given else {})
     with dask.config.set(num_workers=2):
         result = data.cpsi.infer("probe", **settings).compute()
     xr.testing.assert_identical(result, signal.cpsi.infer("probe", **settings))
@@ -139,7 +150,7 @@ def test_whole_rows_are_read_in_bounded_memory(chunks, most_passes, monkeypatch)
     assert store.n_read <= most_passes * signal.size
 
 
-@pytest.mark.parametrize("settings", [GIVEN, COMMON], ids=["given", "automatic"])
+@EACH_KIND
 def test_a_small_array_is_computed_once(settings, tmp_path):
     store, data = stored(SIGNAL, 50)
     data = data.assign_coords(name=("probe", np.array([f"p{i}" for i in range(210)], dtype=object)))
@@ -147,7 +158,7 @@ def test_a_small_array_is_computed_once(settings, tmp_path):
     assert store.n_read == SIGNAL.size
 
 
-@pytest.mark.parametrize("settings", [GIVEN, COMMON], ids=["given", "automatic"])
+@EACH_KIND
 @pytest.mark.parametrize("change", ["noise", "order"])
 def test_a_large_array_that_changes_between_passes_is_refused(settings, change, monkeypatch):
     monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", 1000)
@@ -163,7 +174,7 @@ def test_a_large_array_that_changes_between_passes_is_refused(settings, change, 
         data.cpsi.infer("probe", **settings).compute()
 
 
-@pytest.mark.parametrize("settings", [GIVEN, COMMON], ids=["given", "automatic"])
+@EACH_KIND
 def test_equal_calls_have_equal_tokens(settings, memory):
     def token(data):
         return tokenize(data.chunk(probe=50).cpsi.infer("probe", **settings))

@@ -13,26 +13,28 @@ from distributed import Client, LocalCluster
 import xcpsi
 
 SIGNAL = xcpsi.simulate(12, 150, n_chromosomes=12, rho=0.3, correlation=0.3, missing=0.05)["signal"]
-AUTOMATIC = {"window": 10, "by": "chromosome"}
-GIVEN = AUTOMATIC | {"n_changepoints": 2, "noise": xcpsi.Noise(rho=0.3)}
-EACH_KIND = pytest.mark.parametrize("settings", [GIVEN, AUTOMATIC], ids=["given", "automatic"])
+GIVEN = {"by": "chromosome", "window": 10, "n_changepoints": 2, "noise": xcpsi.Noise(rho=0.3)}
+WINDOWLESS = {"by": "chromosome"}
+# The first leaves its work to `compute`, and the second does it at the call.
+EACH_KIND = pytest.mark.parametrize("settings", [GIVEN, WINDOWLESS], ids=["given", "windowless"])
 
 
-@pytest.fixture(scope="module")
-def cache(tmp_path_factory):
-    return tmp_path_factory.mktemp("cache")
-
-
-@pytest.fixture(scope="module")
-def cluster(cache):
-    with LocalCluster(
+def local_cluster(**environment):
+    return LocalCluster(
         n_workers=2,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
-        env={"NUMBA_CACHE_DIR": str(cache)},
+        env=environment,
         silence_logs=50,
-    ) as cluster:
+    )
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    for settings in (GIVEN, WINDOWLESS):  # The workers then find the kernels compiled.
+        SIGNAL.cpsi.infer("probe", **settings)
+    with local_cluster() as cluster:
         yield cluster
 
 
@@ -73,11 +75,13 @@ def fail_once(marker, chunk):
     return chunk
 
 
-def test_workers_compile_what_they_need(client, cache, tmp_path):
+def test_workers_compile_what_they_need(tmp_path):
     SIGNAL.chunk(probe=100).to_zarr(tmp_path / "data.zarr", consolidated=False)
     stored = xr.open_zarr(tmp_path / "data.zarr", consolidated=False)["signal"]
-    assert_as_in_memory(stored.cpsi.infer("probe", **GIVEN), GIVEN)
-    assert list(cache.rglob("*.nbc"))
+    with local_cluster(NUMBA_CACHE_DIR=str(tmp_path / "cache")) as cluster, Client(cluster):
+        result = stored.cpsi.detect("probe", **GIVEN).compute()
+    xr.testing.assert_identical(result, SIGNAL.cpsi.detect("probe", **GIVEN))
+    assert list((tmp_path / "cache").rglob("*.nbc"))
 
 
 @EACH_KIND
@@ -112,8 +116,8 @@ def test_a_warning_reaches_the_client(client, settings):
 
 def test_a_computed_result_outlives_the_client(cluster):
     with Client(cluster):
-        result = SIGNAL.chunk(probe=300).cpsi.infer("probe", **AUTOMATIC)
-    assert_as_in_memory(result, AUTOMATIC)
+        result = SIGNAL.chunk(probe=300).cpsi.infer("probe", **WINDOWLESS)
+    assert_as_in_memory(result, WINDOWLESS)
 
 
 def test_a_worker_that_is_lost_in_a_batch(client, tmp_path, monkeypatch):
@@ -121,7 +125,7 @@ def test_a_worker_that_is_lost_in_a_batch(client, tmp_path, monkeypatch):
     killer = partial(kill_worker_once, tmp_path / "killed")
     fatal = SIGNAL.chunk(probe=100).data.map_blocks(killer, meta=np.empty((0, 0)))
     before = set(client.run(os.getpid).values())
-    assert_as_in_memory(SIGNAL.copy(data=fatal).cpsi.infer("probe", **AUTOMATIC), AUTOMATIC)
+    assert_as_in_memory(SIGNAL.copy(data=fatal).cpsi.infer("probe", **WINDOWLESS), WINDOWLESS)
     assert before - set(client.run(os.getpid).values())
 
 

@@ -56,35 +56,47 @@ def _band_size(values: Any) -> int:
 
 def into_batches(plan: Plan, values: Any, n_threads: int) -> list[Batch]:
     """Reads keep their order. A step without any runs as soon as its inputs exist."""
-    band_size, n_bands = _band_size(values), max(_FEWEST_BANDS, _BANDS_PER_THREAD * n_threads)
-    batches, room = [Batch({}, [{}], [], [])], band_size
-    made_in: dict[int, int] = {}
+    bands, made_in = _share_out_reads(plan, values, n_threads)
+    batches = [Batch({}, own, [], []) for own in bands]
     last_used_in: dict[int, int] = {}
     for number, step in plan.steps.items():
-        reads = {read.identity(): read for read in step.reads()}
-        bands = batches[-1].bands
-        if any(all(identity not in band for band in bands) for identity in reads):
-            size = sum(read.size(values.shape[1]) for read in reads.values())
-            if size > room and bands[-1]:
-                if len(bands) == n_bands:
-                    batches.append(Batch({}, [], [], []))
-                batches[-1].bands.append({})
-                room = band_size
-            batches[-1].bands[-1].update(reads)
-            room -= size
-        inputs = [each for each in step.inputs() if each in made_in]
-        index = len(batches) - 1 if reads else max((made_in[each] for each in inputs), default=0)
+        inputs = [each for each in step.inputs() if each in plan.steps]
+        index = made_in.setdefault(number, max((made_in[each] for each in inputs), default=0))
         batches[index].steps[number] = step
-        made_in[number] = index
         last_used_in |= {each: max(index, last_used_in.get(each, 0)) for each in inputs}
 
-    last_used_in |= {number: len(batches) for number in plan.wanted if number in made_in}
+    last_used_in |= {number: len(batches) for number in plan.wanted if number in plan.steps}
     for number, index in last_used_in.items():
         if index > made_in[number]:
             batches[made_in[number]].kept.append(number)
             if index < len(batches):
                 batches[index].spent.append(number)
     return batches
+
+
+def _share_out_reads(
+    plan: Plan, values: Any, n_threads: int
+) -> tuple[list[list[Band]], dict[int, int]]:
+    """The bands of each batch, and the batch of each step that reads."""
+    band_size = _band_size(values)
+    batch_size = band_size * max(_FEWEST_BANDS, _BANDS_PER_THREAD * n_threads)
+    batches: list[list[Band]] = [[{}]]
+    batch_of, in_band, in_batch = {}, 0, 0
+    for number, step in plan.steps.items():
+        reads = {read.identity(): read for read in step.reads()}
+        if not all(any(each in band for band in batches[-1]) for each in reads):
+            size = sum(read.size(values.shape[1]) for read in reads.values())
+            if in_batch and in_batch + size > batch_size:
+                batches.append([{}])
+                in_band = in_batch = 0
+            elif in_band and in_band + size > band_size:
+                batches[-1].append({})
+                in_band = 0
+            batches[-1][-1].update(reads)
+            in_band, in_batch = in_band + size, in_batch + size
+        if reads:
+            batch_of[number] = len(batches) - 1
+    return batches, batch_of
 
 
 class Source:

@@ -42,9 +42,6 @@ class GraphRunner:
             for index, args in enumerate(calls)
         ]
 
-    def start_pass(self, after: list[Any]) -> None:
-        """The order of the reads says enough."""
-
     def fetch(self, results: list[Any]) -> list[Any]:
         numbers = [self._number_of(result) for result in results]
         plan = plan_for(numbers, self._steps, self._known)

@@ -15,7 +15,11 @@ _WORTH_THREADS_SECONDS = 0.05
 
 
 class Runner(Protocol):
-    """A `Read` among the arguments stands for the values that it selects."""
+    """A `Read` among the arguments stands for the values that it selects.
+
+    A large array is read in the order of the tasks. One runner serves a whole call, so that all its
+    tasks see the same values.
+    """
 
     def share(self, value: Any) -> Any:
         """An argument that many tasks take."""
@@ -27,9 +31,6 @@ class Runner(Protocol):
         self, stage: str, task: Callable[..., Any], calls: list[tuple[Any, ...]], seconds: float
     ) -> list[Any]:
         """Run independent tasks that together take about `seconds`."""
-
-    def start_pass(self, after: list[Any]) -> None:
-        """Announce that the coming reads are of no use until these results exist."""
 
     def fetch(self, results: list[Any]) -> list[Any]:
         """The results themselves, now."""
@@ -73,9 +74,6 @@ class MemoryRunner:
         except BaseException:
             self._progress.close()
             raise
-
-    def start_pass(self, after: list[Any]) -> None:
-        """Data in memory is free to read again."""
 
     def fetch(self, results: list[Any]) -> list[Any]:
         return results
