@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import xarray as xr
 
 from xcpsi._accessor import DataAccessor
 
 if TYPE_CHECKING:
+    import os
     from collections.abc import Sequence
 
     import pandas as pd
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
     from xcpsi._noise.noise import Noise
+
+    Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
 
 @xr.register_dataset_accessor("cpsi")
@@ -93,6 +96,100 @@ class ResultAccessor(DataAccessor):
         from xcpsi._tables.adjustment import adjust
 
         return adjust(self._data, method)
+
+    def segments(self, da: xr.DataArray | xr.Dataset, alpha: float | None = 0.05) -> pd.DataFrame:
+        """One row for each segment of each series, cut at its significant changes.
+
+        A group without a change is one segment. Only the changes that the result holds cut, so
+        for some of the groups select rows of the table, not changes of the result.
+
+        Parameters
+        ----------
+        da : DataArray or Dataset
+            What was analysed. A chunked array is read once, chunk by chunk.
+        alpha : float or None, default 0.05
+            Cut where the p-value is below this; after `adjust`, that is ``p_adjusted``. None cuts
+            at every selected pair, and also serves a result of `detect`.
+
+        Returns
+        -------
+        DataFrame
+            The labels of the series and its group, ``n_points`` and the plain ``mean``. Missing
+            and skipped points do not count. ``start`` and ``stop`` are the half-open range of
+            indices from the first point that counts to the last, and each coordinate along the
+            sequence is given at those two as ``..._first`` and ``..._last``.
+
+        Examples
+        --------
+        >>> da = xr.DataArray(np.repeat([0.0, 5.0], 20), {"year": np.arange(1980, 2020)})
+        >>> da.cpsi.infer("year", window=5, noise=xcpsi.Noise()).cpsi.segments(da)
+           start  stop  year_first  year_last  n_points  mean
+        0      0    20        1980       1999        20   0.0
+        1     20    40        2000       2019        20   5.0
+        """
+        from xcpsi._tables.segments import segments
+
+        return segments(self._data, da, alpha)
+
+    def fitted(self, da: Data, alpha: float | None = 0.05) -> Data:
+        """The means of `segments` as an array like `da`, lazy if `da` is.
+
+        A missing or skipped point has the mean of the segment that it lies in.
+
+        Parameters
+        ----------
+        da, alpha
+            As for `segments`.
+
+        Returns
+        -------
+        DataArray or Dataset
+
+        Examples
+        --------
+        >>> da = xr.DataArray([0, 1, 0, 1, 8, 9, 8, 9], dims="time")
+        >>> da.cpsi.infer("time", window=3, noise=xcpsi.Noise()).cpsi.fitted(da).values
+        array([0.5, 0.5, 0.5, 0.5, 8.5, 8.5, 8.5, 8.5])
+        """
+        from xcpsi._labelled.segmentation import fitted
+
+        return fitted(self._data, da, alpha)
+
+    def to_seg(
+        self,
+        da: xr.DataArray | xr.Dataset,
+        path: str | os.PathLike[str],
+        position: str | None = None,
+        alpha: float | None = 0.05,
+        *,
+        chrom: str | None = None,
+    ) -> None:
+        """Write the `segments` that have points in the SEG format of IGV and GISTIC.
+
+        The columns are ``ID``, ``chrom``, ``loc.start``, ``loc.end``, ``num.mark`` and
+        ``seg.mean``. The ID is the series' label, or its labels joined by "_". Labels and
+        positions that the format cannot hold are refused, and then nothing is written.
+
+        Parameters
+        ----------
+        da, alpha
+            As for `segments`.
+        path : str or path-like
+        position : str, optional
+            The coordinate that holds the positions, as whole numbers of bases. It may be left out
+            if just one has the name of a position.
+        chrom : str, optional
+            The coordinate that holds the chromosome, if that is not the analysis's ``by``.
+
+        Examples
+        --------
+        >>> da = xcpsi.simulate(n_chromosomes=3)["signal"]
+        >>> result = da.cpsi.infer("probe", window=10, by="chromosome")
+        >>> result.cpsi.to_seg(da, "cohort.seg", position="position")
+        """
+        from xcpsi._tables.seg_file import write_seg
+
+        write_seg(self._data, da, path, position, alpha, chrom)
 
     def plot(
         self,

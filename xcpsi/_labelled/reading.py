@@ -38,14 +38,14 @@ class Reading:
         )
         self.n_pairs = int(self.chosen.sum())
         if self.stamped:
-            self._check_changes()
+            self._check_labels()
 
     def _chosen(self) -> Bools:
         # `where` and `reindex` turn the mask into floats or objects, with NaN for what they hid.
         flags = self.selected.values.astype(float)
         if not self.stamped:
             return flags == 1
-        marks = self.result.variables[schema.OF_CHANGE]
+        marks = self.result.variables[schema.OF_PAIR]
         if set(marks.dims) != set(self.selected.dims):
             raise _altered()
         marks = marks.transpose(*self.selected.dims).values.astype(float)
@@ -55,28 +55,39 @@ class Reading:
             raise _altered()
         return chosen
 
-    def _check_changes(self) -> None:
-        """Refuse pairs that stand under the location, score or labels of another change."""
-        if self.is_list and self.selected.ndim == 1:
-            return  # Every variable has a value of its own for each pair.
-        location, score = self.column("location"), self.column("score")
-        found = self.column(schema.OF_CHANGE)
-        names = [self.label_name(*key) for key in self.recorded.labels_of_changes(self.by)]
-        labels = (self.column(name) for name in names if name is not None and self.covers(name))
-        if np.array_equal(found, stamps.change_stamps(location, score, *labels)):
+    def _check_labels(self) -> None:
+        """Refuse pairs that stand under the location, score or labels of another."""
+        names = [self.label_name(*key) for key in self.recorded.stamped_labels(self.by)]
+        shown = map(self.column, ["location", "score", *filter(self.covers, names)])
+        if np.array_equal(self.column(schema.OF_PAIR), stamps.pair_stamps(*shown)):
             return
-        if self.series is not None:  # Within one analysis, labels may be edited and scores rounded.
-            cells = self.column(schema.CELL) % self.recorded.n_locations
-            shown = pd.DataFrame({"at": location, "score": score, "problem": self.problems})
-            n_changes = len(shown.drop_duplicates())
-            if (cells == location).all() and n_changes == len(
-                shown.assign(found=found).drop_duplicates()
-            ):
-                return
-        raise ValueError(
-            "Some pairs of the result stand under the location or the labels of another change. "
-            "That happens when grids are joined, as xarray may keep the first one's coordinates, "
-            f"or when `location` is edited. {HOW_TO_JOIN}"
+        if not self._is_relabelled():
+            raise ValueError(
+                "Some pairs of the result stand under the location or the labels of others. That "
+                "happens when grids are joined, as xarray may keep the first one's coordinates, or "
+                f"when `location` is edited. {HOW_TO_JOIN}"
+            )
+
+    def _is_relabelled(self) -> bool:
+        """Whether the labels can only differ from the stamps because the user changed them."""
+        location = self.column("location")
+        if self.is_list and self.selected.dims == (PAIR,):  # Each pair has labels of its own.
+            low, high = ("before_stop", "after_start")
+            return not (self.covers(low) and self.covers(high)) or bool(
+                ((self.column(low) <= location) & (location <= self.column(high))).all()
+            )
+        if self.series is None:
+            return False
+        cells = self.column(schema.CELL)
+        # One analysis gives one series one label, and one pair one stamp.
+        return (
+            bool((cells % self.recorded.n_locations == location).all())
+            and _determines(cells, self.column(schema.OF_PAIR))
+            and all(
+                _determines(self.column(name), self.original_places(dim))
+                for dim in self.recorded.series_dims
+                if (name := self.label_name(dim)) not in {None, *self.places}
+            )
         )
 
     @property
@@ -84,18 +95,25 @@ class Reading:
         """Whether it was made with ``layout="pairs"``."""
         return bool(self.attrs.get("layout") == "pairs")
 
+    @property
+    def is_cut(self) -> bool:
+        """Whether it is known to have lost entries along ``changepoint`` or ``pair``."""
+        size = self.result.sizes.get(PAIR if self.is_list else CHANGE)
+        size = 1 if size is None and not self.result["location"].ndim else size
+        return self.is_one_analysis and size is not None and size < self.attrs.get("n_entries", 0)
+
     def covers(self, name: Hashable) -> bool:
         """Whether the result has this variable, with one value for each pair."""
         variable = self.result.variables.get(name)
         return variable is not None and set(variable.dims) <= set(self.places)
 
     def column(self, name: Hashable) -> NDArray[Any]:
-        if not self.covers(name):
-            raise _altered()
         return self.of_pairs(self.result.variables[name])
 
     def of_pairs(self, variable: xr.Variable) -> NDArray[Any]:
-        values = np.asarray(variable.values[tuple(self.places[dim] for dim in variable.dims)])
+        if not set(variable.dims) <= set(self.places):
+            raise _altered()
+        values = variable.values[(*(self.places[dim] for dim in variable.dims), ...)]
         return np.broadcast_to(values, self.n_pairs)
 
     def label_name(self, original: str, mark: str = LABEL) -> Hashable | None:
@@ -149,12 +167,21 @@ class Reading:
             known = [] if original is None else [original]
             if name is not None:
                 known.append(self.column(name))
-            if (place := self.places.get(self.recorded.name(dim))) is not None:
-                known.append(place)
+            known += self._problem_places(dim)
             if not known and self._unknown_dims:
                 raise self._untraceable()
             keys += known
         return _codes(keys, self.n_pairs)
+
+    def _problem_places(self, dim: str) -> list[Ints]:
+        """Positions tell apart the problems of a grid whose labels repeat, as after a join."""
+        along = set() if self.is_list else self._dims_of(dim)
+        others = (other for other in (CHANGE, *self.recorded.series_dims) if other != dim)
+        stacked = along & set().union(*map(self._dims_of, others))
+        stacked |= {d for d in along if isinstance(self.result.indexes.get(d), pd.MultiIndex)}
+        if self.series is None and not all(self.result.get_index(d).is_unique for d in stacked):
+            raise self._untraceable()
+        return [self.places[d] for d in along - stacked]
 
     def families(self) -> Ints:
         """A number for each set of pairs that is adjusted together.
@@ -164,12 +191,20 @@ class Reading:
         unknown, levels = self._unknown_dims, self._unknown_levels()
         own = (PAIR,) if self.is_list else (CHANGE, *self.recorded.series_dims)
         lost = [dim for dim in own if not self._dims_of(dim) and not self._is_scalar(dim)]
-        if not levels and not (unknown and lost):
-            return _codes([self.problems, *(self.places[dim] for dim in unknown)], self.n_pairs)
-        # They may be old dimensions under new names, unless the pairs of one analysis repeat.
-        if self.series is None or not pd.Index(self.column(schema.CELL)).is_unique:
-            raise self._untraceable()
-        return self.problems
+        if levels or (unknown and lost):
+            # They are old dimensions under new names, if no pair of the one analysis repeats.
+            if self.series is None:
+                raise self._untraceable()
+            unknown = []
+        families = _codes([self.problems, *(self.places[dim] for dim in unknown)], self.n_pairs)
+        if self.stamped and self.n_pairs:
+            identities = [families, self.column("effect"), *map(self.column, schema.STAMPS)]
+            if _codes(identities, self.n_pairs).max() + 1 < self.n_pairs:
+                raise ValueError(
+                    "The result holds some pairs more than once, and they would count as separate "
+                    "tests. Select each pair once, or adjust before you reshape or join."
+                )
+        return families
 
     def _dims_of(self, dim: str) -> set[Hashable]:
         """The dimension that now stands for one that the result had, if it can be traced."""
@@ -206,9 +241,8 @@ class Reading:
 
     def _untraceable(self) -> ValueError:
         return ValueError(
-            f"The part that {[*self._unknown_dims, *self._unknown_levels()]} played in the "
-            "analysis can no longer be told. Give the dimensions their own names back, or make "
-            "this call before you reshape the result."
+            f"The dimensions {tuple(self.places)} no longer tell which pairs belong to one "
+            "problem. Give them their own names back, or make this call before you reshape."
         )
 
     def changes(self) -> Ints:
@@ -258,6 +292,11 @@ def _codes(keys: list[NDArray[Any]], n_pairs: int) -> Ints:
         places, distinct = pd.factorize(key, use_na_sentinel=False)
         codes = pd.factorize(codes * len(distinct) + places)[0]
     return codes
+
+
+def _determines(keys: NDArray[Any], values: Any) -> bool:
+    """Whether equal keys have equal values."""
+    return bool(_codes([keys], len(keys)).max() == _codes([keys, values], len(keys)).max())
 
 
 def _altered() -> ValueError:

@@ -84,19 +84,23 @@ def build_result(findings: Findings, form: str) -> xr.Dataset:
     for original, label in data_labels(layout.data).items():
         label = storable(label)
         title = label.attrs.get("long_name", original)
-        typed = {schema.TIME_TYPE: str(label.dtype)} if label.dtype.kind in "mM" else {}
+        typed = {schema.TIME_TYPE: str(label.dtype)} if label.dtype.kind in "mMO" else {}
         for mark in marks if layout.dim in label.dims and original != by else (LABEL,):
             taken = labels[original, mark] = builder.label(label, places[mark])
             described = {"long_name": f"{title}{_WHERE[mark]}", mark: original}
             taken.attrs = label.attrs | typed | described
-            coords[recorded.name(original) + schema.suffix_of(mark)] = taken
+            # A join fills in the data variables that a part lacks, but not its coordinates. Times
+            # and text stay coordinates even so, as `fillna(0)` would fail on them.
+            is_data = mark in (schema.LABEL_LOW, schema.LABEL_HIGH) and label.dtype.kind in "iuf"
+            name = recorded.name(original) + schema.suffix_of(mark)
+            (variables if is_data else coords)[name] = taken
 
-    attrs, long_attrs = move_long_attrs(
-        {"xcpsi_format": FORMAT, "layout": form, **recorded.to_attrs(), **findings.attrs}
-    )
-    of_change = [coords["location"], variables["score"]]
-    of_change += [labels[key] for key in recorded.labels_of_changes(by)]
-    stamped = _stamps(builder, attrs, variables["selected"], of_change)
+    n_entries = variables["selected"].sizes[CHANGE if form == "grid" else PAIR]
+    attrs = {"xcpsi_format": FORMAT, "layout": form, "n_entries": n_entries}
+    attrs, long_attrs = move_long_attrs(attrs | recorded.to_attrs() | findings.attrs)
+    of_pair = [coords["location"], variables["score"]]
+    of_pair += [labels[key] for key in recorded.stamped_labels(by)]
+    stamped = _stamps(builder, attrs, variables["selected"], of_pair)
     # The stamps go into the part that a repr leaves out.
     first = dict(islice(variables.items(), _SHOWN_FIRST))
     return xr.Dataset(first | stamped | variables, coords | long_attrs, attrs)
@@ -226,13 +230,13 @@ def _stamps(
     builder: _Grid | _Pairs,
     attrs: dict[str, Any],
     selected: xr.Variable,
-    of_change: list[xr.Variable],
+    of_pair: list[xr.Variable],
 ) -> dict[str, xr.Variable]:
-    parts = (part.set_dims(selected.dims).data for part in of_change)
-    changes = as_array(apply(_change_stamps, selected.data, *parts), selected.shape, np.int32)
+    parts = (part.set_dims(selected.dims).data for part in of_pair)
+    changes = as_array(apply(_pair_stamps, selected.data, *parts), selected.shape, np.int32)
     variables = {
         schema.CELL: builder.variable(partial(_cells, builder.findings.layout.shape), np.float64),
-        schema.OF_CHANGE: xr.Variable(selected.dims, changes),
+        schema.OF_PAIR: xr.Variable(selected.dims, changes),
         schema.OF_DATA: _constant(selected, attrs["data_stamp"]),
         schema.OF_SETTINGS: _constant(selected, stamps.settings_stamp(attrs)),
     }
@@ -250,5 +254,5 @@ def _constant(like: xr.Variable, stamp: int) -> xr.Variable:
     return xr.Variable(like.dims, np.full_like(like.data, stamp, dtype=np.int32))
 
 
-def _change_stamps(selected: Any, *of_change: Any) -> Any:
-    return np.where(selected, stamps.change_stamps(*of_change), _BLANKS["i"]).astype(np.int32)
+def _pair_stamps(selected: Any, *of_pair: Any) -> Any:
+    return np.where(selected, stamps.pair_stamps(*of_pair), _BLANKS["i"]).astype(np.int32)

@@ -72,15 +72,15 @@ ADJUSTED = "p_adjusted"
 PUBLIC = (*DETECTION, *INFERENCE, ADJUSTED, *LOCATION_INTERVAL, *STRETCHES)
 
 # See `stamps`.
-CELL, OF_CHANGE, OF_DATA, OF_SETTINGS = (
+CELL, OF_PAIR, OF_DATA, OF_SETTINGS = (
     "xcpsi_cell",
-    "xcpsi_change",
+    "xcpsi_pair",
     "xcpsi_data",
     "xcpsi_settings",
 )
 STAMPS = {
     CELL: "flat index of the pair's series and location in the analysed array",
-    OF_CHANGE: "checksum of the change's location, score and labels",
+    OF_PAIR: "checksum of the pair's location, score and labels",
     OF_DATA: "checksum of the analysed array's labels",
     OF_SETTINGS: "checksum of the settings and the noise model",
 }
@@ -130,14 +130,15 @@ class Recorded(NamedTuple):
     def names(self, originals: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(map(self.name, originals))
 
-    def labels_of_changes(self, by: str | None) -> list[tuple[str, str]]:
-        """The (coordinate, marking attribute) of each label that a change's stamp covers."""
-        return [
-            (name, mark)
-            for name, label in self.labels.items()
-            for mark in ((LABEL, LABEL_BEFORE) if label.dims and name != by else (LABEL,))
-            if label.dims in ([], [self.dim])
-        ]
+    def stamped_labels(self, by: str | None) -> list[tuple[str, str]]:
+        """The (coordinate, marking attribute) of each label that a pair's stamp covers."""
+        keys = []
+        for name, label in self.labels.items():
+            if label.dims == [self.dim]:
+                keys += [(name, LABEL)] if name == by else [(name, LABEL), (name, LABEL_BEFORE)]
+            elif label.dims in ([], [name]):
+                keys.append((name, LABEL))
+        return keys
 
     def to_attrs(self) -> dict[str, str | int]:
         return {

@@ -14,6 +14,7 @@ from xcpsi._labelled.layout import Layout
 from xcpsi._labelled.ties import tie
 from xcpsi._lazy import apply, is_lazy
 from xcpsi._noise.units import unit_of
+from xcpsi._warn import warn
 
 
 class Segmentation(NamedTuple):
@@ -30,6 +31,11 @@ def segmentation(
     result: xr.Dataset, data: xr.DataArray | xr.Dataset, alpha: float | None
 ) -> Segmentation:
     tied = tie(result, data, needs_inference=False)
+    if tied.reading.is_cut:
+        warn(
+            "The result has lost some of its changes, so the data is not cut there and may look "
+            "flat. Pass the whole result, and select from what this returns."
+        )
     layout, groups, pairs = tied.layout, tied.groups, tied.pairs
     if alpha is not None:
         alpha = proportion("alpha", alpha, 0.05)

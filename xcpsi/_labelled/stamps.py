@@ -82,8 +82,8 @@ def label_digest(label: xr.Variable) -> int:
     return _digest(_hashes(loaded_labels(label).values).tobytes())
 
 
-def change_stamps(location: NDArray[Any], score: NDArray[Any], *labels: NDArray[Any]) -> Ints:
-    """Of what a grid holds once for all the pairs of a change. The arrays broadcast."""
+def pair_stamps(location: NDArray[Any], score: NDArray[Any], *labels: NDArray[Any]) -> Ints:
+    """Of what a grid holds once for many pairs. The arrays broadcast."""
     combined = combined_hashes([location, np.asarray(score, np.float32), *labels])
     return _LEAST + (combined % _PRIME).astype(np.int64)
 

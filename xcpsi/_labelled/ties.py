@@ -46,9 +46,11 @@ def tie(result: xr.Dataset, data: xr.DataArray | xr.Dataset, needs_inference: bo
 
     columns = {"series": series, "verdict": reading.verdicts()[kept]}
     for name in filter(reading.covers, schema.PUBLIC):
-        columns[name] = reading.column(name)[kept].astype(np.int64 if name in _INDICES else float)
+        values = reading.column(name)[kept].astype(float)  # NaN if a joined part lacked it
+        whole = name in _INDICES and np.isfinite(values).all()
+        columns[name] = values.astype(np.int64) if whole else values
     pairs = pd.DataFrame(columns, np.flatnonzero(kept)).drop(columns="selected")
-    if not (reading.is_one_analysis and reading.stamped and not array.is_moved(pairs)):
+    if not (reading.is_one_analysis and reading.stamped):
         pairs[[name for name in _INDICES if name in pairs]] += array.offsets(pairs)[:, None]
     if pairs.duplicated(["series", "location"]).any():
         raise ValueError(
@@ -159,10 +161,6 @@ class _Array:
             recorded.labels[dim].digest in (None, stamps.label_digest(self.labels[dim]))
             for dim in recorded.labels.keys() & self.labels.keys() & set(recorded.series_dims)
         )
-
-    def is_moved(self, pairs: pd.DataFrame) -> bool:
-        cells = self.reading.column(schema.CELL)
-        return bool((cells % self.layout.shape[2] != pairs["location"].to_numpy()).any())
 
     def offsets(self, pairs: pd.DataFrame) -> Ints:
         """How much further on than in its own analysis each pair's labels stand in this array."""

@@ -69,7 +69,7 @@ def typed_column(reading: Reading, name: Hashable) -> Any:
     wanted = np.dtype(attrs.get(schema.TIME_TYPE, values.dtype))
     if name in _INDICES and values.dtype.kind in "if" and np.isfinite(values).all():
         wanted = np.dtype(np.int64)
-    elif wanted.kind != values.dtype.kind:
+    elif wanted.kind != values.dtype.kind and len(values):
         wanted = values.dtype
     typed = values.astype(wanted)
     return zoned(typed if ((typed == values) | pd.isna(values)).all() else values, attrs)
