@@ -50,6 +50,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **options)(function))
 
 
+def spliced(function: Function) -> Function:
+    """Compile a long subroutine as part of its only caller, and not first by itself as well."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 @cache
 def _imported_files(path: Path) -> list[Path]:
     """The package's modules that a file imports, or imports from."""

@@ -10,6 +10,9 @@ from xcpsi._core.window.detector import Detector
 from xcpsi._core.window.lines import Lines, Regions, Tests
 from xcpsi._core.window.methods import FindRegions
 
+# Few regions have more pieces. Then the search is repeated, so the room grows by a large factor.
+_USUAL_PIECES, _GROWTH = 16, 8
+
 
 class Search(NamedTuple):
     lines: Lines
@@ -22,10 +25,10 @@ class Search(NamedTuple):
         tests = Tests(*(field[which] for field in self.lines.tests))
         lines = self.lines._replace(slopes=self.lines.slopes[which], tests=tests)
         context = np.require(self.changes.context, requirements=["C", "W"])
-        penalties, capacity = np.array(self.changes.penalties), 16
+        penalties, capacity = np.array(self.changes.penalties), _USUAL_PIECES
         while True:
             out = Regions(np.zeros((len(spans), capacity, 2)), np.zeros(len(spans), np.int64))
             self.find_regions(lines, self.detector, context, penalties, spans, out)
             if (longest := out.sizes.max()) < capacity:
                 return out.edges[:, :longest] * (np.arange(longest) < out.sizes[:, None])[..., None]
-            capacity *= 8
+            capacity *= _GROWTH

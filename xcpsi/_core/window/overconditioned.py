@@ -1,16 +1,33 @@
 """Over-conditioning: the part of a line on which every sort order and DP cell stays as observed."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from xcpsi._core.jit import kernel, subroutine
-from xcpsi._core.quadratic import Quadratic, magnitude_polynomial, plus, roots
+from xcpsi._core.jit import inlined, kernel, subroutine
+from xcpsi._core.quadratic import Quadratic, magnitude_polynomial, plus
 from xcpsi._core.types import Floats, Ints
+from xcpsi._core.window.conditions import require
 from xcpsi._core.window.detector import Detector
 from xcpsi._core.window.lines import Lines, Regions
-from xcpsi._core.window.scores import negated_magnitudes
+from xcpsi._core.window.scores import CONSTANT, INSIDE, OVERALL, negated_magnitudes
 from xcpsi._core.window.selection import TIE
+
+_ZERO = (0.0, 0.0, 0.0)
+_IMPOSSIBLE = (-math.inf, 0.0, 0.0)
+
+
+class _Scores(NamedTuple):
+    """The scores of a whole sequence along one line. A last axis of 3 holds a polynomial in z."""
+
+    observed: Floats  # (M): of every column; only those of the stretch move
+    first: int  # the stretch's first column
+    n_candidates: Ints  # (moving)
+    by_size: Floats  # (moving, D, 3): of the sets of the 1, 2, ... largest components
+    best: Floats  # (moving, 3): of the one among those that wins at the observation
+    penalty: float
+    window: int
 
 
 def find_regions(
@@ -29,60 +46,148 @@ def find_regions(
         detector.n_changepoints or 0,
         scores,
         penalties,
-        np.empty((n_moving, n_components + 1, 3)),
+        np.empty((n_moving, n_components, 3)),
+        np.empty((n_moving, 3)),
         np.empty((2, scores.shape[1], 3)),
         out,
     )
 
 
+@kernel
+def _intersect_lines(
+    lines: Lines,
+    order: Ints,
+    power: int,
+    window: int,
+    count: int,
+    observed: Floats,
+    penalties: Floats,
+    by_size: Floats,
+    best: Floats,
+    rows: Floats,
+    out: Regions,
+) -> None:
+    """`rows` is room for two rows of the dynamic programme, and `count` is 0 with a penalty."""
+    n_columns, tests = observed.shape[1], lines.tests
+    for test in range(len(out.sizes)):
+        shared, edges = tests.stretches[test], out.edges[test]
+        scores = _Scores(
+            observed[tests.problems[test]],
+            tests.starts[test],
+            lines.ranking.n_candidates[shared],
+            by_size,
+            best,
+            penalties[tests.changes[test]],
+            window,
+        )
+        size = _keep_orders(lines, test, order[shared], power, scores, edges)
+        if count == 0:  # A single row builds on itself, and starts from having no change.
+            size = _keep_row(scores, (0, n_columns), rows[0], rows[0], _ZERO, edges, size)
+        else:
+            below, row = rows[0], rows[1]
+            for column in range(n_columns):
+                _put(below, column, _ZERO)
+            for k in range(count - 1):  # Change k leaves room for those before it and after it.
+                columns = k * window, n_columns - (count - 1 - k) * window
+                size = _keep_row(scores, columns, below, row, _IMPOSSIBLE, edges, size)
+                below, row = row, below
+            size = _keep_last_cell(scores, (count - 1) * window, below, edges, size)
+        out.sizes[test] = size
+
+
 @subroutine
-def _exclude(edges: Floats, size: int, low: float, high: float) -> int:
-    """Take the open interval out of the region. A full list stays full."""
-    piece = 0
-    while piece < size < len(edges):
-        start, end = edges[piece, 0], edges[piece, 1]
-        if start <= low and high <= end:
-            for later in range(size, piece, -1):
-                edges[later, 0], edges[later, 1] = edges[later - 1, 0], edges[later - 1, 1]
-            edges[piece, 1], edges[piece + 1, 0] = low, high
-            return size + 1
-        if low < start and end < high:
-            size -= 1
-            for later in range(piece, size):
-                edges[later, 0], edges[later, 1] = edges[later + 1, 0], edges[later + 1, 1]
-            continue
-        if start <= low < end:
-            edges[piece, 1] = low
-        elif start < high <= end:
-            edges[piece, 0] = high
-        piece += 1
+def _keep_orders(
+    lines: Lines, test: int, order: Ints, power: int, scores: _Scores, edges: Floats
+) -> int:
+    """Require the order of each moving column's components, and fill in its scores."""
+    shared, component = lines.tests.stretches[test], lines.tests.components[test]
+    all_move = lines.slopes.shape[2] > 1
+    size = int(np.int64(1))  # The span alone. A plain 1 would compile `require` twice.
+    for column in range(len(order)):
+        slopes, sets = lines.slopes[test, column], scores.by_size[column]
+        total = previous = _ZERO
+        for rank in range(scores.n_candidates[column]):
+            i = order[column, rank]
+            slope = slopes[i] if all_move else (slopes[0] if i == component else 0.0)
+            terms = magnitude_polynomial(lines.statistics[shared, column, i], slope, 0.0, power)
+            if rank > 0:
+                size = require(edges, size, previous, terms)
+            total, previous = plus(total, 1.0, terms), terms
+            _put(sets, rank, total)
+        if power == 1:  # With the order kept, no sign changes before that of the smallest.
+            size = require(edges, size, previous, _ZERO)
+
+        # Weigh each set's sum, now that the total is known.
+        weights, best = lines.ranking.weights[lines.ranking.kinds[shared, column]], _IMPOSSIBLE
+        for n in range(1, scores.n_candidates[column] + 1):
+            terms = plus((weights[CONSTANT, n], 0.0, 0.0), weights[INSIDE, n], _get(sets, n - 1))
+            terms = plus(terms, weights[OVERALL, n], total)
+            _put(sets, n - 1, terms)
+            best = terms if terms[0] > best[0] else best
+        _put(scores.best, column, best)
     return size
 
 
 @subroutine
-def _difference(a: float, b: float) -> float:
-    """``a - b``, or zero if that is only rounding error."""
-    return a - b if abs(a - b) > 1e-13 * (abs(a) + abs(b)) else 0.0
+def _keep_row(
+    scores: _Scores,
+    columns: tuple[int, int],
+    below: Floats,
+    row: Floats,
+    winner: Quadratic,
+    edges: Floats,
+    size: int,
+) -> int:
+    """Fill a row from its first `winner` on. A cell beats the one before, and its column's sets."""
+    for column in range(columns[0], columns[1]):
+        base, best = _change_at(scores, below, column)
+        candidate = plus(base, 1.0, best)
+        if candidate[0] > -math.inf:
+            if candidate[0] - winner[0] > TIE * abs(best[0]):
+                if winner[0] > -math.inf:
+                    size = require(edges, size, candidate, winner)
+                winner = candidate
+            size = _keep_ahead(scores, column, base, winner, edges, size)
+        _put(row, column, winner)
+    return size
 
 
 @subroutine
-def _require(edges: Floats, size: int, winner: Quadratic, loser: Quadratic) -> int:
-    """Keep the part of the region on which the winner stays ahead."""
-    c1, c2 = _difference(winner[1], loser[1]), _difference(winner[2], loser[2])
-    if size == 0 or (c1 == 0 and c2 == 0):
-        return size
-    c0 = winner[0] - loser[0] if winner[0] > loser[0] else 0.0
-    reach = -edges[0, 0] if -edges[0, 0] > edges[size - 1, 1] else edges[size - 1, 1]
-    if c0 > reach * (abs(c1) + reach * abs(c2)):
-        return size
-    low, high = roots(c0, c1, c2)
-    if math.isnan(low):  # At most a double root, which then is the observation.
-        if c2 >= 0:
-            return size
-        low = high = 0.0
-    if c2 >= 0:
-        return _exclude(edges, size, low, high)
-    return _exclude(edges, _exclude(edges, size, -math.inf, low), high, math.inf)
+def _keep_last_cell(scores: _Scores, start: int, below: Floats, edges: Floats, size: int) -> int:
+    """The last row has a single cell, so only its final winner has to stay ahead."""
+    winner = _IMPOSSIBLE
+    for column in range(start, len(scores.observed)):
+        base, best = _change_at(scores, below, column)
+        if base[0] + best[0] - winner[0] > TIE * abs(best[0]):
+            winner = plus(base, 1.0, best)
+    for column in range(start, len(scores.observed)):
+        base, best = _change_at(scores, below, column)
+        if base[0] + best[0] > -math.inf:
+            size = _keep_ahead(scores, column, base, winner, edges, size)
+    return size
+
+
+@inlined
+def _change_at(scores: _Scores, below: Floats, column: int) -> tuple[Quadratic, Quadratic]:
+    """The objective that a change builds on, less the penalty, and the change's best score."""
+    earlier = _get(below, column - scores.window) if column >= scores.window else _ZERO
+    base, place = (earlier[0] - scores.penalty, earlier[1], earlier[2]), column - scores.first
+    if 0 <= place < len(scores.best):
+        return base, _get(scores.best, place)
+    return base, (scores.observed[column], 0.0, 0.0)
+
+
+@inlined
+def _keep_ahead(
+    scores: _Scores, column: int, base: Quadratic, winner: Quadratic, edges: Floats, size: int
+) -> int:
+    """Require that the winner beats a change at the column, with a set of any size."""
+    place = column - scores.first
+    if not 0 <= place < len(scores.best):
+        return require(edges, size, winner, plus(base, 1.0, (scores.observed[column], 0.0, 0.0)))
+    for n in range(scores.n_candidates[place]):
+        size = require(edges, size, winner, plus(base, 1.0, _get(scores.by_size[place], n)))
+    return size
 
 
 @subroutine
@@ -93,90 +198,3 @@ def _get(array: Floats, index: int) -> Quadratic:
 @subroutine
 def _put(array: Floats, index: int, terms: Quadratic) -> None:
     array[index, 0], array[index, 1], array[index, 2] = terms
-
-
-@subroutine
-def _keep_order(
-    lines: Lines, test: int, order: Ints, power: int, sets: Floats, edges: Floats
-) -> int:
-    """Require each column's order. Fill `sets` with its score by size, and the best at size 0."""
-    shared, component = lines.tests.stretches[test], lines.tests.components[test]
-    all_move = lines.slopes.shape[2] > 1
-    zero = (0.0, 0.0, 0.0)
-    size = int(len(edges) > 0)
-    for column in range(len(order)):
-        n_candidates = lines.ranking.n_candidates[shared, column]
-        top = previous = zero
-        for rank in range(n_candidates):
-            i = order[column, rank]
-            slope = lines.slopes[test, column, i * all_move] if all_move or i == component else 0.0
-            terms = magnitude_polynomial(lines.statistics[shared, column, i], slope, 0.0, power)
-            if rank > 0:
-                size = _require(edges, size, previous, terms)
-            top, previous = plus(top, 1.0, terms), terms
-            _put(sets[column], rank + 1, top)
-        if power == 1:  # With the order kept, no sign changes before that of the smallest.
-            size = _require(edges, size, previous, zero)
-
-        weights = lines.ranking.weights[lines.ranking.kinds[shared, column]]
-        best = (-math.inf, 0.0, 0.0)
-        for n in range(1, n_candidates + 1):
-            terms = plus((weights[2, n], 0.0, 0.0), weights[0, n], _get(sets[column], n))
-            terms = plus(terms, weights[1, n], top)
-            _put(sets[column], n, terms)
-            best = terms if terms[0] > best[0] else best
-        sets[column, 0, 0], sets[column, 0, 1], sets[column, 0, 2] = best
-    return size
-
-
-@kernel
-def _intersect_lines(
-    lines: Lines,
-    order: Ints,
-    power: int,
-    window: int,
-    count: int,
-    scores: Floats,
-    penalties: Floats,
-    sets: Floats,
-    rows: Floats,
-    out: Regions,
-) -> None:
-    n_columns, tests = scores.shape[1], lines.tests
-    for test in range(len(out.sizes)):
-        shared, first, edges = tests.stretches[test], tests.starts[test], out.edges[test]
-        observed, penalty = scores[tests.problems[test]], penalties[tests.changes[test]]
-        size = _keep_order(lines, test, order[shared], power, sets, edges)
-
-        # A cell's winner beats the cell before it and every set of the one column that is new.
-        # The last row has a single cell: one pass finds its winner, and a second imposes it.
-        winner = (0.0, 0.0, 0.0)
-        for row in range(count + 1):
-            k = row - 1 if 0 < row == count else row
-            finds, imposes = row < count or count == 0, row != count - 1
-            current, below = rows[k % 2], rows[(k + (count > 0)) % 2]
-            if finds:
-                winner = (-math.inf if count else 0.0, 0.0, 0.0)
-            for column in range(k * window, n_columns - (count - 1 - k) * window * (count > 0)):
-                base = (0.0, 0.0, 0.0)
-                if column >= window and (k > 0 or count == 0):
-                    base = _get(below, column - window)
-                base = (base[0] - penalty, base[1], base[2])
-                moving = first <= column < first + len(sets)
-                best = (observed[column], 0.0, 0.0)
-                if moving:
-                    best = _get(sets[column - first], 0 * row)
-                candidate = plus(base, 1.0, best)
-                if candidate[0] > -math.inf:
-                    if finds and candidate[0] - winner[0] > TIE * abs(best[0]):
-                        if imposes and winner[0] > -math.inf:
-                            size = _require(edges, size, candidate, winner)
-                        winner = candidate
-                    if imposes and not moving:
-                        size = _require(edges, size, winner, candidate)
-                    elif imposes:
-                        for n in range(1, lines.ranking.n_candidates[shared, column - first] + 1):
-                            loser = plus(base, 1.0, _get(sets[column - first], n))
-                            size = _require(edges, size, winner, loser)
-                _put(current, column, winner)
-        out.sizes[test] = size

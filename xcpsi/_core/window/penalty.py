@@ -28,7 +28,7 @@ def default_penalties(
         covariance = replace(covariance, levels=None).scaled(np.sqrt(covariance.levels.mean_square))
     n_columns, penalties = detector.n_columns(n_points), np.zeros(len(usable))
     own_index = covariance.own_index(np.arange(len(usable)))
-    due = usable.any(axis=1)
+    due = usable.sum(axis=1) > 0
     is_single = usable.shape[1] == 1
 
     # Only an automatic estimate has tails. It differs for each problem, and is not exact anyway.

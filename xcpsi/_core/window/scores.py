@@ -13,6 +13,9 @@ from xcpsi._core.window.stretches import Excerpt
 
 # Few enough values to stay in the processor's cache, and enough that little time holds the GIL.
 _STRIP_VALUES = 1 << 18
+# Neighbouring strips overlap by two windows, which should stay a small share of each.
+_FEWEST_STRIP_WINDOWS = 8
+INSIDE, OVERALL, CONSTANT = range(3)  # the rows of a table of weights: see `Weights`
 
 
 class Ranking(NamedTuple):
@@ -20,7 +23,9 @@ class Ranking(NamedTuple):
 
     negated: Floats  # (..., D): minus the magnitudes, ascending, with NaN last
     n_candidates: Ints  # (...)
-    weights: Floats  # (kinds, 3, D + 1): inside, overall and constant, by the size of the set
+    # There is a kind for each number of candidates.
+    weights: Floats  # (kinds, 3, D + 1): by the size of the set
+    overall_bounds: Floats  # (kinds): the largest absolute overall weight of any size
     kinds: Ints  # (...): each column's entry in `weights`
 
 
@@ -41,17 +46,17 @@ def rank(statistics: Floats, statistic: Statistic) -> Ranking:
         n_candidates = np.full(shape, n_components)
         distinct, kinds = np.array([n_components]), np.zeros(shape, np.int64)
     weights = np.array([_weight_table(statistic, int(count), n_components) for count in distinct])
-    return Ranking(negated, n_candidates, weights, kinds.reshape(shape))
+    overall_bounds = np.abs(weights[:, OVERALL]).max(axis=1)
+    return Ranking(negated, n_candidates, weights, overall_bounds, kinds.reshape(shape))
 
 
 @lru_cache(maxsize=256)
 def _weight_table(statistic: Statistic, n_candidates: int, n_components: int) -> Floats:
     table = np.zeros((3, n_components + 1))
-    table[2] = -np.inf  # Neither the empty set nor one larger than the candidates can win.
+    table[CONSTANT] = -np.inf  # Neither the empty set nor one larger than the candidates can win.
     sizes = np.arange(1.0, n_candidates + 1)
     for row, weights in zip(table, statistic.weights(sizes, n_candidates), strict=True):
         row[1 : n_candidates + 1] = weights
-    table[1, 0] = -np.abs(table[1]).max()  # A bound for the kernels, in a place that is free.
     return table
 
 
@@ -77,7 +82,9 @@ def column_scores(excerpt: Excerpt) -> Floats:
     n_problems, n_components, n_points = excerpt.values.shape
     detector = excerpt.detector
     n_columns = detector.n_columns(n_points)
-    width = min(n_columns, max(_STRIP_VALUES // n_components, 8 * detector.window))
+    width = min(
+        n_columns, max(_STRIP_VALUES // n_components, _FEWEST_STRIP_WINDOWS * detector.window)
+    )
     height = max(1, _STRIP_VALUES // (n_components * n_points))
     scores = np.empty((n_problems, n_columns))
     for top in range(0, n_problems, height):
@@ -92,13 +99,20 @@ def column_scores(excerpt: Excerpt) -> Floats:
 
 @kernel
 def _best_sets(
-    negated: Floats, n_candidates: Ints, weights: Floats, kinds: Ints, scores: Floats, sizes: Ints
+    negated: Floats,
+    n_candidates: Ints,
+    weights: Floats,
+    overall_bounds: Floats,
+    kinds: Ints,
+    scores: Floats,
+    sizes: Ints,
 ) -> None:
     for column in range(negated.shape[0]):
         keys, kind = negated[column], kinds[column]
-        inside, overall, constant = weights[kind, 0], weights[kind, 1], weights[kind, 2]
+        inside, overall = weights[kind, INSIDE], weights[kind, OVERALL]
+        constant = weights[kind, CONSTANT]
         total = 0.0
-        if overall[0] != 0:
+        if overall_bounds[kind] > 0:
             for i in range(n_candidates[column]):
                 total -= keys[i]
         best, best_size, top = -math.inf, 0, 0.0

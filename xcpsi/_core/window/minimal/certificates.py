@@ -14,11 +14,26 @@ import numpy as np
 from xcpsi._core import simd
 from xcpsi._core.jit import inlined, subroutine
 from xcpsi._core.types import Floats, Ints
-from xcpsi._core.window.minimal.optima import C0, C1, C2, VALUE, WINS_TIES
+from xcpsi._core.window.minimal.optima import (
+    C0,
+    C1,
+    C2,
+    RECORD_SHAPE,
+    VALUE,
+    WINS_TIES,
+    WITH,
+    WITHOUT,
+)
 
-ROUNDING = 2e-14
-LEFT, APEX, BOTTOM = range(3)
+ROUNDING = 2e-14  # of an objective, relative to its terms: about a hundred operations' worth
+LEFT, APEX, BOTTOM = range(3)  # places in the stack
+UNPROVEN = -1  # in place of a side
+IN_THE_RUNNING = 0  # in place of a height of the stack, which is never below BOTTOM
 _N_PARTS = 4
+_DEGREE = 2  # of the curves, which thus have three control values
+# A column is dropped only if it loses by this many rounding errors. So wide an allowance keeps the
+# columns that are part of the best solution or tie with it, and costs little speed.
+_CLEAR_LOSS = 1e4
 
 
 def _subdivision() -> Floats:
@@ -26,10 +41,9 @@ def _subdivision() -> Floats:
 
     Each part has a vector's half to itself, and repeats its last control value to fill it.
     """
-    ends = np.linspace(0, 1, _N_PARTS + 1)
-    s, t = (
-        ends[np.arange(_N_PARTS)[:, None] + row].ravel() for row in ([0, 0, 1, 1], [0, 1, 1, 1])
-    )
+    # A quadratic's control values on [a, b] are its blossom at (a, a), (a, b) and (b, b).
+    ends, parts = np.linspace(0, 1, _N_PARTS + 1), np.arange(_N_PARTS)[:, None]
+    s, t = (ends[parts + is_end].ravel() for is_end in ([0, 0, 1, 1], [0, 1, 1, 1]))
     return np.stack([(1 - s) * (1 - t), s + t - 2 * s * t, s * t])
 
 
@@ -42,38 +56,48 @@ class Stack(NamedTuple):
     """Evaluated points: the current piece's left end, its apex, then the right ends still due."""
 
     positions: Floats  # (depth)
-    records: Floats  # (depth, 2, 5)
-    through: Floats  # (depth, M)
-    floors: Floats  # (2, controls): for each side, of the best known solution on each part
-    errors: Floats  # (2, parts): their rounding errors
+    records: Floats  # (depth, 2, 5): see `RECORD_SHAPE`
+    through: Floats  # (depth, M): the best objective that has a change at each column
+    dropped_at: Ints  # (M): the height of the stack at which a column was ruled out
+    active: Ints  # (M): room for the list of the columns in the running
+
+
+class Floors(NamedTuple):
+    """For each side, its best known solution on each part of the current piece."""
+
+    controls: Floats  # (2, controls)
+    errors: Floats  # (2, parts): the solutions' rounding errors
     wins_ties: Floats  # (2, parts): whether the side has the part if its floor only ties
     bars: Floats  # (controls): minus what a column must reach to stay in the running
-    dropped_at: Ints  # (M): the stack height at which a column was ruled out; 0 if it was not
-    active: Ints  # (M)
 
 
 def allocate_stack(depth: int, n_columns: int) -> Stack:
     return Stack(
         np.empty(depth),
-        np.empty((depth, 2, 5)),
+        np.empty((depth, *RECORD_SHAPE)),
         np.empty((depth, n_columns)),
-        np.empty((2, _N_CONTROLS)),
-        np.empty((2, _N_PARTS)),
-        np.empty((2, _N_PARTS)),
-        np.empty(_N_CONTROLS),
         np.empty(n_columns, np.int64),
         np.empty(n_columns, np.int64),
     )
 
 
+def allocate_floors() -> Floors:
+    by_part = np.empty((2, _N_PARTS))
+    return Floors(np.empty((2, _N_CONTROLS)), by_part, by_part.copy(), np.empty(_N_CONTROLS))
+
+
 @inlined
 def _value(solution: Floats, s: float, t: float) -> float:
+    """The blossom of a solution's polynomial: its value at z for s = t = z."""
     return solution[C0] + solution[C1] * (s + t) / 2 + solution[C2] * s * t
 
 
 @subroutine
-def find_floors(stack: Stack, top: int, noise: float) -> None:
-    """Choose, for each side and part, among the solutions that the three points gave."""
+def find_floors(floors: Floors, stack: Stack, top: int, noise: float) -> None:
+    """Choose, for each side and part, among the solutions that the three points gave.
+
+    `noise` is the rounding error that every objective of the line has.
+    """
     z0, width = stack.positions[LEFT], (stack.positions[top] - stack.positions[LEFT]) / _N_PARTS
     for part in range(_N_PARTS):
         start, end = z0 + part * width, z0 + (part + 1) * width
@@ -83,19 +107,23 @@ def find_floors(stack: Stack, top: int, noise: float) -> None:
             for point in (LEFT, APEX, top):
                 value = _value(stack.records[point, side], middle, middle)
                 chosen, best = (point, value) if value > best else (chosen, best)
-            known, floors = stack.records[chosen, side], stack.floors[side, part * _PER_PART :]
-            floors[0], floors[1] = _value(known, start, start), _value(known, start, end)
-            floors[2] = floors[3] = _value(known, end, end)
+            known, controls = stack.records[chosen, side], floors.controls[side, part * _PER_PART :]
+            controls[0], controls[1] = _value(known, start, start), _value(known, start, end)
+            controls[2] = controls[3] = _value(known, end, end)
             size = abs(known[C0]) + far * (abs(known[C1]) + far * abs(known[C2]))
-            stack.errors[side, part] = ROUNDING * size + noise if best > -math.inf else 0.0
+            floors.errors[side, part] = ROUNDING * size + noise if best > -math.inf else 0.0
             # A tie turns on the solution that has the pair: the chosen one, or for a rival that
             # matches the ceiling, the one that is best at all three points.
-            stack.wins_ties[side, part] = stack.records[chosen if side else APEX, side, WINS_TIES]
+            decisive = chosen if side == WITH else APEX
+            floors.wins_ties[side, part] = stack.records[decisive, side, WINS_TIES]
 
 
 @subroutine
-def certified_side(stack: Stack, top: int, slack: float) -> int:
-    """1 if the pair is selected on the whole piece, 0 if nowhere on it, and -1 if unproven."""
+def certified_side(floors: Floors, stack: Stack, top: int, slack: float) -> int:
+    """The side that wins on the whole piece, or UNPROVEN.
+
+    It is the one whose floor reaches the other's ceiling, once that is raised by the `slack`.
+    """
     level = True  # whether each side is within rounding error of the other throughout
     for side in range(2):
         values = stack.records[:, 1 - side, VALUE]
@@ -105,38 +133,42 @@ def certified_side(stack: Stack, top: int, slack: float) -> int:
         reaches = prevails = True
         for part in range(_N_PARTS):
             # Gaps can make two locations score the same along the whole line.
-            ahead, error = stack.wins_ties[side, part] > 0, stack.errors[side, part]
-            leeway = 2 * (stack.errors[0, part] + stack.errors[1, part])
-            for i in range(part * _PER_PART, part * _PER_PART + 3):
+            ahead, error = floors.wins_ties[side, part] > 0, floors.errors[side, part]
+            # Each side's error enters twice, through its floor and through its ceiling.
+            leeway = 2 * (floors.errors[WITHOUT, part] + floors.errors[WITH, part])
+            for i in range(part * _PER_PART, part * _PER_PART + _DEGREE + 1):
                 ceiling = _WEIGHTS[0, i] * left + _WEIGHTS[1, i] * apex + _WEIGHTS[2, i] * right
-                margin = stack.floors[side, i] - ceiling - slack
+                margin = floors.controls[side, i] - ceiling - slack
                 reaches &= margin >= -error
                 ahead |= margin > error
                 level &= margin >= -leeway
             prevails &= ahead
         if reaches and prevails:
             return side
-    return int(stack.records[APEX, 1, WINS_TIES]) if level else -1
+    if not level:
+        return UNPROVEN
+    return WITH if stack.records[APEX, WITH, WINS_TIES] else WITHOUT
 
 
 @subroutine
-def drop_losers(stack: Stack, top: int, active: Ints, slack: float) -> None:
+def drop_losers(floors: Floors, stack: Stack, top: int, active: Ints, slack: float) -> None:
     """Rule out, for this piece, the columns whose every solution loses to a known one."""
     for part in range(_N_PARTS):
         first, lead = part * _PER_PART, 0.0
-        for i in range(first, first + 3):
-            lead += stack.floors[1, i] - stack.floors[0, i]
-        side = int(lead > 0)
+        for i in range(first, first + _DEGREE + 1):
+            lead += floors.controls[WITH, i] - floors.controls[WITHOUT, i]
+        side = WITH if lead > 0 else WITHOUT
         for i in range(first, first + _PER_PART):
-            # The wide allowance keeps the columns that are part of the solution or tie with it.
-            stack.bars[i] = 1e4 * stack.errors[side, part] + slack - stack.floors[side, i]
+            floors.bars[i] = (
+                _CLEAR_LOSS * floors.errors[side, part] + slack - floors.controls[side, i]
+            )
     for column in active:
         # A column without any solution gives NaN or -inf throughout, and is dropped.
         lead_at_best = simd.broadcast(-math.inf)
         for i in range(0, _N_CONTROLS, simd.LANES):
-            leads = simd.load(stack.bars, i)
+            leads = simd.load(floors.bars, i)
             for corner, point in enumerate((LEFT, APEX, top)):
                 value = simd.broadcast(stack.through[point, column])
                 leads = simd.add(leads, simd.multiply(simd.load(_WEIGHTS[corner], i), value))
             lead_at_best = simd.larger(lead_at_best, leads)
-        stack.dropped_at[column] = top if simd.largest(lead_at_best) < 0 else 0
+        stack.dropped_at[column] = top if simd.largest(lead_at_best) < 0 else IN_THE_RUNNING

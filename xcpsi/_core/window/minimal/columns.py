@@ -15,6 +15,7 @@ from xcpsi._core.quadratic import Quadratic, magnitude_polynomial, plus
 from xcpsi._core.simd import LANES
 from xcpsi._core.types import Floats, Ints
 from xcpsi._core.window.minimal.sorting_network import comparators, sort_lanes
+from xcpsi._core.window.scores import CONSTANT, INSIDE, OVERALL
 
 
 class Line(NamedTuple):
@@ -22,7 +23,8 @@ class Line(NamedTuple):
 
     statistics: Floats  # (M, D)
     slopes: Floats  # (M, D or 1)
-    weights: Floats  # (kinds, 3, padded D + 1)
+    weights: Floats  # (kinds, 3, padded D + 1); this and the next two are as in `Ranking`
+    overall_bounds: Floats  # (kinds)
     kinds: Ints  # (M)
     component: int
     power: int
@@ -31,14 +33,14 @@ class Line(NamedTuple):
 class Others(NamedTuple):
     """The components other than the tested one, in order of magnitude at the current point."""
 
-    counts: Ints  # (M)
+    counts: Ints  # (M): how many of them are candidates
     tops: Floats  # (M, padded D + 1): the sums of the 0, 1, ... largest magnitudes, then NaN
     fixed: Floats  # (M): the best score without the tested component; NaN if it moves
     harmless: Floats  # (M): a magnitude up to which the component is known not to beat `fixed`
     observed: Floats  # like `tops`, but of all components at the observation
     ranked: Floats  # (M, D): the magnitudes; kept only if they move
-    lanes: Floats  # (D, LANES)
-    pairs: Ints
+    lanes: Floats  # (D, LANES): room to sort the magnitudes of several columns at once
+    pairs: Ints  # the comparisons of that sort
 
 
 def allocate_others(n_columns: int, n_components: int, all_move: bool) -> Others:
@@ -69,21 +71,18 @@ def _own_entry(line: Line, column: int) -> tuple[float, float]:
 
 @inlined
 def _best_score(line: Line, others: Others, column: int, member: int, own: float) -> float:
-    count, tops, weights = (
-        others.counts[column],
-        others.tops[column],
-        line.weights[line.kinds[column]],
-    )
+    """Of the sets that lack (`member` 0) or have (1) the tested component, of magnitude `own`."""
+    count, tops, kind = others.counts[column], others.tops[column], line.kinds[column]
+    weights, weighs_total = line.weights[kind], line.overall_bounds[kind] > 0
     joined, total = simd.broadcast(member * own), simd.broadcast(tops[count] + own)
     best = simd.broadcast(-math.inf)
-    for n in range(0, count + 1, LANES):
-        top = simd.add(simd.load(tops, n), joined)
-        rest = simd.load(weights[2], n + member)
-        if weights[1, 0] != 0:
-            rest = simd.add(simd.multiply(simd.load(weights[1], n + member), total), rest)
-        best = simd.larger(
-            best, simd.add(simd.multiply(simd.load(weights[0], n + member), top), rest)
-        )
+    for n_taken in range(0, count + 1, LANES):  # The NaN padding keeps the spare lanes out.
+        size, top = n_taken + member, simd.add(simd.load(tops, n_taken), joined)
+        rest = simd.load(weights[CONSTANT], size)
+        if weighs_total:
+            rest = simd.add(simd.multiply(simd.load(weights[OVERALL], size), total), rest)
+        inside = simd.multiply(simd.load(weights[INSIDE], size), top)
+        best = simd.larger(best, simd.add(inside, rest))
     return simd.largest(best)
 
 
@@ -109,16 +108,19 @@ def observe_others(line: Line, others: Others, n_candidates: Ints) -> None:
         present = int(not math.isnan(value))
         own = _magnitude(value, 0.0, 0.0, 0.0, line.power) if present else 0.0
         others.counts[column] = n_candidates[column] - present
+        # The n largest of the others are the n largest of all, or else the n + 1 largest less the
+        # tested one. The smaller sum is the right one.
         for n in range(0, n_candidates[column] + 1, LANES):
             shortened = simd.add(simd.load(tops[column], n + present), simd.broadcast(-own))
             simd.store(others.tops[column], n, simd.smaller(shortened, simd.load(tops[column], n)))
-        moves = line.slopes.shape[1] > 1 or line.weights[line.kinds[column], 1, 0] != 0
+        moves = line.slopes.shape[1] > 1 or line.overall_bounds[line.kinds[column]] > 0
         others.fixed[column] = math.nan if moves else _best_score(line, others, column, 0, own)
         others.harmless[column] = -math.inf
 
 
 @subroutine
 def move_others(line: Line, others: Others, active: Ints, z0: float, z1: float) -> None:
+    """Rank the others afresh at a point, for a line along which they move too."""
     lanes = others.lanes
     for first in range(0, len(active), LANES):
         columns = active[first : first + LANES]
@@ -171,24 +173,22 @@ def polynomial(
     if math.isnan(value):
         value = slope = 0.0
     own = _magnitude(value, slope, z0, z1, line.power)
-    count, tops, weights = (
-        others.counts[column],
-        others.tops[column],
-        line.weights[line.kinds[column]],
-    )
+    count, tops = others.counts[column], others.tops[column]
+    weights = line.weights[line.kinds[column]]
     size = member
     while size < count + member:  # The arithmetic of `_best_score`, so that `best` recurs exactly.
-        rest = weights[1, size] * (tops[count] + own) + weights[2, size]
-        if weights[0, size] * (tops[size - member] + member * own) + rest >= best:
+        rest = weights[OVERALL, size] * (tops[count] + own) + weights[CONSTANT, size]
+        if weights[INSIDE, size] * (tops[size - member] + member * own) + rest >= best:
             break
         size += 1
 
-    inside, overall, n_taken = weights[0, size], weights[1, size], size - member
+    inside, overall, n_taken = weights[INSIDE, size], weights[OVERALL, size], size - member
     own_terms = magnitude_polynomial(value, slope, z0, line.power)
-    terms = plus((weights[2, size], 0.0, 0.0), member * inside + overall, own_terms)
+    terms = plus((weights[CONSTANT, size], 0.0, 0.0), member * inside + overall, own_terms)
     if line.slopes.shape[1] == 1:
         return terms[0] + inside * tops[n_taken] + overall * tops[count], terms[1], terms[2]
 
+    # The set holds the others above its least magnitude, and the first `n_least` that equal it.
     ranked = others.ranked[column]
     least = ranked[n_taken - 1] if n_taken else math.inf
     n_least = 0
@@ -211,7 +211,7 @@ def concavity(line: Line, active: Ints, window: int, z0: float, z1: float) -> fl
 
     A statistic outside the set has a negative weight, so its zero crossing is a concave kink. The
     kink lifts an objective above its interpolant by less than weight x slope x width, and takes a
-    solution below its own polynomial by at most twice that product.
+    solution below its own polynomial by at most twice that product: three times it in all.
     """
     total = in_block = 0.0
     block = -1
@@ -223,7 +223,6 @@ def concavity(line: Line, active: Ints, window: int, z0: float, z1: float) -> fl
             value = line.statistics[column, i if len(slopes) > 1 else line.component]
             if (value + slopes[i] * z0) * (value + slopes[i] * z1) <= 0:
                 crossing += abs(slopes[i])
-        # The overall weight of the empty set bounds those of all sizes.
-        kink = -line.weights[line.kinds[column], 1, 0] * crossing
+        kink = line.overall_bounds[line.kinds[column]] * crossing
         in_block = kink if kink > in_block else in_block
     return 3 * (z1 - z0) * (total + in_block)

@@ -13,18 +13,22 @@ from xcpsi._core.types import Floats, Ints
 from xcpsi._core.window.minimal.columns import Line, Others, move_others, polynomial, scores
 from xcpsi._core.window.selection import TIE
 
-# A record of a point holds, for the solutions without the pair (row 0) and with it (row 1), the
-# best objective and the three coefficients of the polynomial of the solution that attains it.
+# The record of a point has a row for each side: the solutions without the tested pair, and with it.
+WITHOUT, WITH = range(2)
+# A row holds the side's best objective, the polynomial in z of the solution that attains it, and 1
+# if the detector would take this side's solution in a tie, else 0.
 VALUE, C0, C1, C2, WINS_TIES = range(5)
+RECORD_SHAPE = (WITH + 1, WINS_TIES + 1)
+_NO_ANCHOR = -1
 
 
 class Stretch(NamedTuple):
     """The selection problem around one change."""
 
     surroundings: Floats  # (2, L, band)
-    target: int
+    target: int  # the change's column
     penalty: float
-    step: int  # 1 if changes are counted, 0 with a penalty
+    step: int  # how far a change moves a solution along the band: 1, or 0 with a penalty
 
 
 class Programme(NamedTuple):
@@ -49,28 +53,30 @@ def allocate_programme(n_columns: int, window: int, band: int) -> Programme:
 
 @subroutine
 def enter_surroundings(programme: Programme, surroundings: Floats) -> None:
-    for side in range(2):
+    for end in range(2):
         for row in range(surroundings.shape[1]):
             for k in range(surroundings.shape[2]):
-                programme.tables[side, row, LANES + k] = surroundings[side, row, k]
+                programme.tables[end, row, LANES + k] = surroundings[end, row, k]
 
 
 @subroutine
 def link(programme: Programme, active: Ints, n_columns: int, window: int) -> None:
     """Find, in each direction, the last row that lies a window behind each active column."""
     last = len(active) - 1
-    for side in range(2):
+    for backward in range(2):
         n_behind = 0
         for a in range(last + 1):
-            column = active[last - a if side else a]
-            while abs(column - active[last - n_behind if side else n_behind]) >= window:
+            column = active[last - a if backward else a]
+            while abs(column - active[last - n_behind if backward else n_behind]) >= window:
                 n_behind += 1
-            depth = n_columns - 1 - column if side else column
-            programme.links[side, a] = depth if depth < window else window - 1 + n_behind
+            # Within a window of the stretch's end, that row is one of the surroundings.
+            depth = n_columns - 1 - column if backward else column
+            programme.links[backward, a] = depth if depth < window else window - 1 + n_behind
 
 
 @inlined
 def _sweep(programme: Programme, stretch: Stretch, n_active: int) -> None:
+    """Fill both tables: a row is the better of the one before, and of a change at its column."""
     _, window, band = stretch.surroundings.shape
     width = programme.tables.shape[2]
     forward, backward, links = programme.tables[0], programme.tables[1], programme.links
@@ -98,6 +104,7 @@ def _join(programme: Programme, left_row: int, right_row: int, total: int) -> fl
     left, right = programme.tables[0, left_row], programme.tables[1, right_row]
     best = simd.broadcast(-math.inf)
     for k in range(0, total + 1, LANES):
+        # The vector that ends at the place total - k, which lies LANES further on in its row.
         opposite = simd.reverse(simd.load(right, total - k + 1))
         best = simd.larger(best, simd.add(simd.load(left, LANES + k), opposite))
     return simd.largest(best)
@@ -129,35 +136,37 @@ def evaluate(
             target, target_scores = a, (lacking, having)
     _sweep(programme, stretch, n_active)
 
-    # A solution without the pair has no change within a window of the target (anchor -1), or it
-    # has one, its anchor, that is not the target with the tested component.
+    # A solution without the pair has no change within a window of the target, or it has one,
+    # its anchor, that is not the target with the tested component.
     left_rows, right_rows = programme.links[0], programme.links[1]
     rival = _join(programme, left_rows[target], right_rows[n_active - 1 - target], band - 1)
-    rival_anchor = -1
+    rival_anchor = _NO_ANCHOR
     for a in range(n_active):
         rest = _join(programme, left_rows[a], right_rows[n_active - 1 - a], band - 1 - stretch.step)
         rest -= stretch.penalty
         through[active[a]] = value = rest + programme.scores[a]
         if a == target:
-            record[1, VALUE], value = rest + target_scores[1], rest + target_scores[0]
+            record[WITH, VALUE], value = rest + target_scores[WITH], rest + target_scores[WITHOUT]
         if value > rival and abs(active[a] - stretch.target) < window:
             rival, rival_anchor = value, a
-    record[0, VALUE] = rival
+    record[WITHOUT, VALUE] = rival
 
     # Of equal solutions the detector takes the one whose changes all come earliest. So the pair
     # loses a tie if its change can move to an earlier column at no cost.
     displaced = _join(programme, window - 1 + target, right_rows[n_active - 1 - target], band - 1)
-    is_free = abs(displaced - record[1, VALUE]) <= TIE * (abs(target_scores[1]) + abs(rival))
-    record[0, WINS_TIES], record[1, WINS_TIES] = is_free, not is_free
+    is_free = abs(displaced - record[WITH, VALUE]) <= TIE * (abs(target_scores[WITH]) + abs(rival))
+    record[WITHOUT, WINS_TIES], record[WITH, WINS_TIES] = is_free, not is_free
 
-    for has_pair in range(2):
-        anchor = target if has_pair else rival_anchor
+    for side in range(WITH + 1):
+        anchor = target if side == WITH else rival_anchor
         terms = (-math.inf, 0.0, 0.0)
-        if record[has_pair, VALUE] > -math.inf:
-            programme.members[target], programme.scores[target] = has_pair, target_scores[has_pair]
-            around = anchor if anchor >= 0 else target
-            terms = _trace(line, others, stretch, programme, active, around, anchor >= 0, z0, z1)
-        record[has_pair, C0], record[has_pair, C1], record[has_pair, C2] = terms
+        if record[side, VALUE] > -math.inf:
+            # At the target, the side and not the higher score decides the set.
+            programme.members[target], programme.scores[target] = side == WITH, target_scores[side]
+            is_taken = anchor != _NO_ANCHOR
+            around = anchor if is_taken else target
+            terms = _trace(line, others, stretch, programme, active, around, is_taken, z0, z1)
+        record[side, C0], record[side, C1], record[side, C2] = terms
 
 
 @inlined
@@ -183,20 +192,21 @@ def _trace(
             n_left = k
 
     terms = (0.0, 0.0, 0.0)
-    for side in range(2):
-        table, links = programme.tables[side], programme.links[side]
-        k = LANES + (total - n_left if side else n_left)
-        a, taken = anchor, anchor_taken and side == 0
+    for backward in range(2):
+        table, links = programme.tables[backward], programme.links[backward]
+        k = LANES + (total - n_left if backward else n_left)
+        a, taken = anchor, anchor_taken and not backward  # The anchor counts only once.
         while True:
             if taken:
                 member, best = programme.members[a], programme.scores[a]
                 change = polynomial(line, others, active[a], member, best, z0, z1)
                 terms = plus((terms[0] - stretch.penalty, terms[1], terms[2]), 1.0, change)
-            row = links[last - a if side else a]
+            row = links[last - a if backward else a]
             while row >= window and table[row, k] == table[row - 1, k]:
                 row -= 1
-            if row < window:
+            if row < window:  # The surroundings, which the line does not move.
                 terms = (terms[0] + table[row, k], terms[1], terms[2])
                 break
-            a, taken, k = last - (row - window) if side else row - window, True, k - stretch.step
+            a = last - (row - window) if backward else row - window
+            taken, k = True, k - stretch.step
     return terms
