@@ -31,8 +31,8 @@ def _close_figures():
 
 @pytest.fixture(scope="session")
 def shared():
-    """The real tables and the authors' results, which lie beside the checkout."""
+    """The real tables, which lie beside the checkout."""
     folder = Path(__file__).resolve().parent.parent / "shared"
     if not folder.is_dir():
-        pytest.skip("../shared, with the real tables and reference results, is absent")
+        pytest.skip("../shared, with the real tables, is absent")
     return folder

@@ -40,6 +40,10 @@ def numbers():
             results.append(case.data.cpsi.infer("point", method=method, **case.settings))
     signal = xcpsi.simulate(3, 90, effect=3, fraction=0.7, missing=0.03)["signal"]
     results.append(signal.cpsi.infer("probe", window=6))
+    results.append(signal.cpsi.infer("probe"))
+    correlated = xcpsi.simulate(3, 60, effect=3, fraction=0.7, correlation=0.5)["signal"]
+    noise = xcpsi.Noise.from_covariance(0.5 + 0.5 * np.eye(3), np.eye(60))
+    results.append(correlated.cpsi.infer("probe", noise=noise))
     tables = [result.cpsi.table()[["p_value", "ci_low", "ci_high"]] for result in results]
     assert all(len(table) for table in tables)
     return np.concatenate(tables).tolist()

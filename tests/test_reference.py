@@ -1,6 +1,7 @@
-"""The results of the authors' research code (takeuchi-lab/si4ul)."""
+"""The results of the authors' research code (takeuchi-lab/si4ul): see reference/README.md."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,8 +13,8 @@ from tests.oracle import merged, tails
 
 
 @pytest.fixture(params=[*"abdefghjmn", "paper"])
-def case(request, shared):
-    cases = json.loads((shared / "reference" / "cases.json").read_text())
+def case(request):
+    cases = json.loads((Path(__file__).parent / "reference" / "cases.json").read_text())
     case = next(case for case in cases if case["name"] == request.param)
     case["hypotheses"].sort(key=lambda test: (test["tau"], test["component"]))
     return case
