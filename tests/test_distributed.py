@@ -80,7 +80,7 @@ def test_workers_compile_what_they_need(tmp_path):
     stored = xr.open_zarr(tmp_path / "data.zarr", consolidated=False)["signal"]
     with local_cluster(NUMBA_CACHE_DIR=str(tmp_path / "cache")) as cluster, Client(cluster):
         result = stored.cpsi.detect("probe", **GIVEN).compute()
-    xr.testing.assert_identical(result, SIGNAL.cpsi.detect("probe", **GIVEN))
+    xr.testing.assert_identical(result, stored.compute().cpsi.detect("probe", **GIVEN))
     assert list((tmp_path / "cache").rglob("*.nbc"))
 
 

@@ -32,7 +32,9 @@ def load_labels(array: Any) -> Any:
     """Labels are small, so they are read in this thread and not through the user's scheduler."""
     if not is_lazy(array):
         return array
-    return np.asarray(array.compute(scheduler=None if lives_on_cluster(array) else "synchronous"))
+    import dask
+
+    return np.asarray(array.compute(scheduler=None if lives_on_cluster(array) else dask.get))
 
 
 def as_array(value: Any, shape: tuple[int, ...], dtype: Any) -> Any:
