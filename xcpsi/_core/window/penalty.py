@@ -18,6 +18,7 @@ FALSE_ALARM_RATE = 0.05
 # The AR(1) coefficients that stand in for estimated noise, white noise among them. They run from
 # -0.76 to 0.995, evenly in Fisher's z; the penalty hardly changes beyond either end.
 _STAND_INS = np.tanh(np.arange(-8, 25) / 8)
+_KEPT_BITS = 20  # six digits
 
 
 def default_penalties(
@@ -123,15 +124,16 @@ def _canonical(own: Floats, shared: Floats) -> tuple[Floats, Floats]:
 
 
 def _rounded(array: Floats) -> Floats:
-    """Six digits of the largest entry, so that rounding error does not alter the simulation."""
+    """To the leading bits of the largest entry, so that rounding cannot alter the simulation."""
     largest = np.abs(array).max(initial=0.0)
-    unit = 2.0 ** np.round(np.log2(largest) - 20) if largest > 0 else 1.0
-    return np.round(array / unit) * unit + 0.0
+    unit = 2.0 ** np.round(np.log2(largest) - _KEPT_BITS) if largest > 0 else 1.0
+    return np.round(array / unit) * unit + 0.0  # The sum turns -0.0, of other bytes, into 0.0.
 
 
 def _filtered_autocovariance(detector: Detector, covariance: Covariance) -> tuple[Floats, Ints]:
     """Like `Covariance.lag_table`, but of the window statistic and up to the lag 4L."""
     span = 2 * detector.window
+    # Filtering reaches one span further than the two that are wanted.
     table, kinds = covariance.lag_table(3 * span + 1)
     if covariance.sigma is not None:
         table = table * _average_diagonals(covariance.sigma, 3 * span + 1, detector.standardize)

@@ -16,6 +16,15 @@ from xcpsi._engine.reads import Read, as_index
 # The division depends on the shape alone, never on the chunks or the workers. That is what makes
 # results equal to the last bit however they are computed.
 _TILE_VALUES = 1 << 20
+_TEST_TILE_FACTOR = 8
+_FEWEST_TILE_WINDOWS = 16  # Tiles overlap by two windows, which should stay a small share of each.
+
+# Rough timings in seconds, which only decide how work is shared out.
+_PER_VALUE = 1e-8  # to score it, or to visit one cell when over-conditioning
+_PER_TEST = 2e-5
+_PER_COLUMN = 3e-7  # that a test moves; and then for each of its components:
+_PER_FIXED_COMPONENT, _PER_MOVING_COMPONENT = 3e-9, 6e-8
+_USUAL_CARRIERS = 1 / 4  # the share of the components that a change is expected to select
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +58,11 @@ class Unit:
     @cached_property
     def test_tiles(self) -> list[range]:
         """Wider tiles, as tests use little of one and gain from being batched."""
-        return self._columns_by(8 * _TILE_VALUES)
+        return self._columns_by(_TEST_TILE_FACTOR * _TILE_VALUES)
 
     def _columns_by(self, n_values: int) -> list[range]:
         n_columns = self.footprint.n_columns
-        width = max(n_values // self.n_components, 16 * self.detector.window)
+        width = max(n_values // self.n_components, _FEWEST_TILE_WINDOWS * self.detector.window)
         return [range(left, min(left + width, n_columns)) for left in range(0, n_columns, width)]
 
     def read(self, points: range) -> Read:
@@ -71,16 +80,15 @@ class Unit:
 
     @cached_property
     def seconds_per_change(self) -> float:
-        """A rough cost, which only decides how work is shared out."""
         if self.method is None:
-            return 1e-8 * self.detector.window * self.n_components
-        per_column = 3e-7 + self.n_components * (
-            6e-8 if self.covariance.couples_components else 3e-9
-        )
-        per_test = 2e-5 + self.footprint.n_moving * per_column
+            return _PER_VALUE * self.detector.window * self.n_components
+        all_move = self.covariance.couples_components
+        per_component = _PER_MOVING_COMPONENT if all_move else _PER_FIXED_COMPONENT
+        per_column = _PER_COLUMN + self.n_components * per_component
+        per_test = _PER_TEST + self.footprint.n_moving * per_column
         if not self.method.context_by_change:
-            per_test += 1e-8 * self.n_points * (self.detector.n_changepoints or 1)
-        return per_test * (1 + self.n_components / 4)
+            per_test += _PER_VALUE * self.n_points * (self.detector.n_changepoints or 1)
+        return per_test * (1 + self.n_components * _USUAL_CARRIERS)
 
 
 def units(job: Job) -> Iterator[Unit]:

@@ -7,6 +7,7 @@ and without the tested pair, and `certificates` concludes from three points on a
 import numpy as np
 
 from xcpsi._core import simd
+from xcpsi._core.intervals import append_interval
 from xcpsi._core.jit import kernel, spliced, subroutine
 from xcpsi._core.quadratic import roots
 from xcpsi._core.types import Floats
@@ -165,7 +166,7 @@ def _search_line(
         z = positions[point]
         evaluate(line, others, stretch, programme, active, z, z, records[point], through[point])
 
-    n_intervals, was_split = int(np.int64(0)), True  # A plain 0 would compile `_append` twice.
+    n_intervals, was_split = int(np.int64(0)), True  # A plain 0 would compile its callee twice.
     for _ in range(_MOST_STEPS):
         z0, z1 = positions[LEFT], positions[top]
         if not (was_split and len(active) <= _FEW_COLUMNS and _holds_edge(stack, top)):
@@ -181,7 +182,7 @@ def _search_line(
 
             if side != UNPROVEN:
                 if side == WITH:
-                    n_intervals = _append(edges, n_intervals, z0, z1)
+                    n_intervals = append_interval(edges, n_intervals, z0, z1)
                 if top == BOTTOM:
                     return n_intervals
                 _advance(stack, top)
@@ -252,15 +253,3 @@ def _advance(stack: Stack, top: int) -> None:
         left[column] = right[column]
     for column in range(len(dropped_at)):  # What was ruled out for this piece alone is back.
         dropped_at[column] = dropped_at[column] if dropped_at[column] < top else IN_THE_RUNNING
-
-
-@subroutine
-def _append(edges: Floats, size: int, low: float, high: float) -> int:
-    """Add an interval, merged with the one before if they touch. A full list stays full."""
-    if size == len(edges):
-        return size
-    if size == 0 or edges[size - 1, 1] < low:
-        edges[size, 0] = low
-        size += 1
-    edges[size - 1, 1] = high
-    return size
