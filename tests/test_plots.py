@@ -150,9 +150,12 @@ def test_an_empty_result_is_drawn(data):
     drawn = [
         empty.cpsi.plot(data)[0],
         empty.cpsi.plot(data, kind="heatmap"),
+        empty.cpsi.plot(data, kind="fitted"),
+        empty.cpsi.plot_frequency(data)[0],
+        empty.cpsi.plot_frequency(data, kind="steps")[0],
         empty.cpsi.plot_effects(),
     ]
-    assert [artist.axes.get_title("right") for artist in drawn] == ["No changes"] * 3
+    assert [artist.axes.get_title("right") for artist in drawn] == ["No changes"] * 6
     for artist in (*drawn, empty.cpsi.plot_noise(data)[0]):
         artist.figure.canvas.draw()
 

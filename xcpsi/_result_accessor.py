@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.collections import LineCollection, PolyCollection
     from matplotlib.image import AxesImage
     from matplotlib.lines import Line2D
+    from matplotlib.patches import StepPatch
 
     from xcpsi._noise.noise import Noise
 
@@ -195,7 +196,7 @@ class ResultAccessor(DataAccessor):
         self,
         da: xr.DataArray | xr.Dataset,
         *,
-        kind: Literal["auto", "traces", "heatmap"] = "auto",
+        kind: Literal["auto", "traces", "heatmap", "fitted"] = "auto",
         group: Any = None,
         components: Any = None,
         x: str | None = None,
@@ -208,10 +209,11 @@ class ResultAccessor(DataAccessor):
         ----------
         da : DataArray or Dataset
             What was analysed.
-        kind : {"auto", "traces", "heatmap"}, default "auto"
-            Stacked traces mark each selected pair with a ring for the naive verdict and a dot for
-            the selective one. The heat map marks the significant pairs. "auto" draws traces for
-            up to 12 components.
+        kind : {"auto", "traces", "heatmap", "fitted"}, default "auto"
+            Stacked traces show the fitted levels, the intervals of the locations and the skipped
+            points, with a ring for each pair's naive verdict and a dot for its selective one.
+            "heatmap" marks the significant pairs on an image of the data, and "fitted" on one of
+            the fitted means. "auto" draws traces for up to 12 components.
         group : label or list of labels, optional
             Show only these values of the ``by`` coordinate.
         components : label, list of labels or mapping, optional
@@ -237,8 +239,52 @@ class ResultAccessor(DataAccessor):
         >>> traces = result.cpsi.plot(da, group=2, components=["P01", "P02"])
         """
         from xcpsi._plots.overview import plot_overview
+        from xcpsi._plots.scene import make_scene
 
-        return plot_overview(self._data, da, kind, group, components, x, alpha, ax)
+        return plot_overview(make_scene(self._data, da, group, components, x, alpha), kind, ax)
+
+    def plot_frequency(
+        self,
+        da: xr.DataArray | xr.Dataset,
+        *,
+        kind: Literal["levels", "steps"] = "levels",
+        threshold: float | None = None,
+        group: Any = None,
+        components: Any = None,
+        x: str | None = None,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> tuple[StepPatch, StepPatch]:
+        """Draw the share of the components that rise and fall along the sequence.
+
+        Parameters
+        ----------
+        da : DataArray or Dataset
+            What was analysed.
+        kind : {"levels", "steps"}, default "levels"
+            "levels" counts the series whose fitted level is above or below their own median level,
+            as for the gains and losses of a cohort. "steps" counts those that step up or down.
+        threshold : float, optional
+            The least departure that counts, in the data's units. By default that is each series'
+            standard deviation about its levels, and for "steps" zero.
+        group, components, x, alpha, ax
+            As for `plot`.
+
+        Returns
+        -------
+        tuple of StepPatch
+            The shares that rise, and below the axis those that fall.
+
+        Examples
+        --------
+        >>> da = xcpsi.simulate(n_chromosomes=3)["signal"]
+        >>> rises, falls = da.cpsi.infer("probe", by="chromosome").cpsi.plot_frequency(da)
+        """
+        from xcpsi._plots.frequency import plot_frequency
+        from xcpsi._plots.scene import make_scene
+
+        scene = make_scene(self._data, da, group, components, x, alpha)
+        return plot_frequency(scene, kind, threshold, ax)
 
     def plot_effects(
         self,
@@ -275,9 +321,9 @@ class ResultAccessor(DataAccessor):
         changepoint: int,
         component: Any = None,
         *,
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
     ) -> PolyCollection:
-        """Show how one pair got its p-value: the null density, its truncation and the effect.
+        """Show how one pair got its p-value: the two stretches, and the truncated null density.
 
         Parameters
         ----------
@@ -287,7 +333,8 @@ class ResultAccessor(DataAccessor):
             The position along ``changepoint``, as in the table.
         component : label or mapping, optional
             Needed if the change has several. Given as for `plot`.
-        ax : Axes, optional
+        ax : Axes or pair of Axes, optional
+            A single one gets the density alone.
 
         Returns
         -------
@@ -312,10 +359,11 @@ class ResultAccessor(DataAccessor):
         components: Any = None,
         ax: Sequence[Axes] | None = None,
     ) -> list[Line2D]:
-        """Check the noise model: a variogram, and a QQ plot of the standardised window statistics.
+        """Check the noise model: its variogram, its tails, and its level along the sequence.
 
-        Points that lie above the model's variogram, or a QQ plot steeper than its line, mean that
-        the p-values are too small, or that there are changes which were not selected.
+        Points that lie above the model's variogram or level, or a QQ plot steeper than its line,
+        mean that the p-values are too small, or that there are changes which were not selected.
+        The last panel also shows where points were skipped.
 
         Parameters
         ----------
@@ -323,11 +371,13 @@ class ResultAccessor(DataAccessor):
             What was analysed.
         components : label, list of labels or mapping, optional
             As for `plot`. Up to 8 are drawn one by one, and more as their median.
-        ax : pair of Axes, optional
+        ax : sequence of Axes, optional
+            Four, or two for the variogram and the QQ plot of the window statistics alone.
 
         Returns
         -------
         list of Line2D
+            Those of the first two panels.
 
         Examples
         --------
@@ -335,5 +385,6 @@ class ResultAccessor(DataAccessor):
         >>> lines = da.cpsi.detect("probe", window=10).cpsi.plot_noise(da)
         """
         from xcpsi._plots.noise_check import plot_noise_check
+        from xcpsi._plots.scene import make_scene
 
-        return plot_noise_check(self._data, da, components, ax)
+        return plot_noise_check(make_scene(self._data, da, components=components), ax)

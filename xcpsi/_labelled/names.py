@@ -21,7 +21,7 @@ def new_names(wanted: Mapping[str, Collection[str]], reserved: Collection[str]) 
     `wanted` gives for each name the suffixes with which it will be used.
     """
     taken, renamed = set(reserved), {}
-    for original in sorted(wanted, key=len):
+    for original in sorted(wanted, key=lambda name: (len(name), name)):
         name, suffixes = storable_name(original), wanted[original]
         while any(name + suffix in taken for suffix in suffixes) or (
             name != original and name in wanted

@@ -45,10 +45,10 @@ class Reading:
         flags = self.selected.values.astype(float)
         if not self.stamped:
             return flags == 1
-        marks = self.result.variables[schema.OF_PAIR]
-        if set(marks.dims) != set(self.selected.dims):
+        stamp = self.result.variables[schema.OF_PAIR]
+        if set(stamp.dims) != set(self.selected.dims):
             raise _altered()
-        marks = marks.transpose(*self.selected.dims).values.astype(float)
+        marks = stamp.transpose(*self.selected.dims).values.astype(float)
         # What was hidden and then filled has the fill value in both.
         chosen = (flags != 0) & ~np.isnan(flags) & (flags != marks)
         if (flags[chosen] != 1).any() or not stamps.is_stamp(marks[chosen]).all():
@@ -113,8 +113,8 @@ class Reading:
     def of_pairs(self, variable: xr.Variable) -> NDArray[Any]:
         if not set(variable.dims) <= set(self.places):
             raise _altered()
-        values = variable.values[(*(self.places[dim] for dim in variable.dims), ...)]
-        return np.broadcast_to(values, self.n_pairs)
+        index = tuple(self.places[dim] for dim in variable.dims)
+        return np.broadcast_to(variable.values[index] if index else variable.values, self.n_pairs)
 
     def label_name(self, original: str, mark: str = LABEL) -> Hashable | None:
         """The variable that now holds a coordinate of the data, if any does."""

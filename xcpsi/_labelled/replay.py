@@ -197,9 +197,9 @@ def _compare_labels(result: xr.Dataset, detection: xr.Dataset) -> None:
             continue
         if not label.broadcast_equals(theirs):
             raise _refusal(f"its {name!r} labels differ")
-    ours, theirs = (schema.recorded_layout(each.attrs).labels for each in (result, detection))
-    for name in ours.keys() & theirs.keys():
-        if theirs[name].digest not in (None, ours[name].digest):
+    now, then = (schema.recorded_layout(each.attrs).labels for each in (result, detection))
+    for name in sorted(now.keys() & then.keys()):
+        if then[name].digest not in (None, now[name].digest):
             raise _refusal(f"its {name!r} labels differ")
 
 

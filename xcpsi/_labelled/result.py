@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xcpsi._core.limits import require_room
 from xcpsi._engine.outcome import Outcome, Pairs, change_numbers
@@ -77,9 +78,10 @@ def build_result(findings: Findings, form: str) -> xr.Dataset:
     places = {
         LABEL: coords["location"],
         LABEL_BEFORE: builder.variable(itemgetter("location_before"), np.int64, False),
-        schema.LABEL_LOW: variables.get("location_low"),
-        schema.LABEL_HIGH: variables.get("location_high"),
     }
+    if located:
+        places[schema.LABEL_LOW] = variables["location_low"]
+        places[schema.LABEL_HIGH] = variables["location_high"]
     labels = {}
     for original, label in data_labels(layout.data).items():
         label = storable(label)
@@ -177,7 +179,7 @@ def _spread(
     source: Source, dtype: type, flat: tuple[int, ...], shape: tuple[int, ...], outcome: Outcome
 ) -> Any:
     pairs = outcome.pairs
-    grid = np.full(flat, _BLANKS[np.dtype(dtype).kind], dtype)
+    grid: NDArray[Any] = np.full(flat, _BLANKS[np.dtype(dtype).kind], dtype)
     changes = change_numbers(pairs["problem"], pairs["location"])
     grid[pairs["problem"], changes, pairs["component"] if flat[2] > 1 else 0] = source(pairs)
     return grid.reshape(shape)

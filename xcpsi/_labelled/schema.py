@@ -142,7 +142,7 @@ class Recorded(NamedTuple):
 
     def to_attrs(self) -> dict[str, str | int]:
         return {
-            name: value if isinstance(value, str | int) else json.dumps(value)
+            name: value if isinstance(value, str | int) else json.dumps(value, sort_keys=True)
             for name, value in self._asdict().items()
         }
 

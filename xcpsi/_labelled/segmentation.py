@@ -11,7 +11,7 @@ from xcpsi._core.types import Floats, Ints
 from xcpsi._engine.segment_sums import Cuts, Sums, segment_sums
 from xcpsi._labelled.groups import Group
 from xcpsi._labelled.layout import Layout
-from xcpsi._labelled.ties import tie
+from xcpsi._labelled.ties import Tied, tie
 from xcpsi._lazy import apply, is_lazy
 from xcpsi._noise.units import unit_of
 from xcpsi._warn import warn
@@ -46,22 +46,27 @@ def segmentation(
             )
         pairs = pairs[pairs["verdict"] < alpha]
     n_problems, n_components, n_points = layout.shape
-    ranks = np.empty(n_points, np.int64)
-    ranks[np.concatenate([group.points for group in groups])] = np.arange(n_points)
-    group_starts = ranks[[group.points[0] for group in groups]]
-    beginnings = np.arange(n_problems * n_components)[:, None] * n_points + group_starts
-    series, locations = (pairs[name].to_numpy(np.int64) for name in ("series", "location"))
-    cuts = Cuts(np.union1d(beginnings, series * n_points + ranks[locations]), ranks)
-
+    cuts = cuts_at(groups, n_problems * n_components, pairs["series"], pairs["location"])
+    group_starts = cuts.ranks[[group.points[0] for group in groups]]
     group = np.searchsorted(group_starts, cuts.starts % n_points, "right") - 1
     covered = np.isin(cuts.starts // n_points, tied.series)
-    sums = segment_sums(_analysed_values(result, layout), cuts)
+    sums = segment_sums(analysed_values(tied), cuts)
     return Segmentation(layout, tied.by, groups, cuts, group, covered, sums)
 
 
-def _analysed_values(result: xr.Dataset, layout: Layout) -> Any:
+def cuts_at(groups: list[Group], n_series: int, series: Any, locations: Any) -> Cuts:
+    """Every series is cut at the start of each group, and these ones at these locations."""
+    order = np.concatenate([group.points for group in groups])
+    ranks = np.empty(len(order), np.int64)
+    ranks[order] = np.arange(len(order))
+    beginnings = np.arange(n_series)[:, None] * len(order) + ranks[[g.points[0] for g in groups]]
+    series, locations = np.asarray(series, np.int64), np.asarray(locations, np.int64)
+    return Cuts(np.union1d(beginnings, series * len(order) + ranks[locations]), ranks)
+
+
+def analysed_values(tied: Tied) -> Any:
     """(P, D, N), with NaN at every point that the analysis treated as missing."""
-    return layout.values()
+    return tied.layout.values()
 
 
 def fitted(result: xr.Dataset, data: Any, alpha: float | None) -> Any:

@@ -42,12 +42,16 @@ def distinct(variable: xr.Variable) -> set[int]:
 
 
 def settings_stamp(attrs: Mapping[Any, Any]) -> int:
-    """Of the noise and the settings, except those that were derived from the data's shape."""
+    """Of the noise and the settings, except those that were derived from the data's shape.
+
+    It is odd if outliers were skipped, which the segments of a joined result need to know.
+    """
     derived = json.loads(attrs.get("derived", "[]"))
     values = [None if name in derived else attrs.get(name) for name in _SETTINGS]
     # A file gives numbers back in NumPy's types.
     plain = [value if value is None or isinstance(value, str) else float(value) for value in values]
-    return _LEAST + _digest(json.dumps(plain).encode())
+    even = _LEAST + 2 * (_digest(json.dumps(plain).encode()) % (_PRIME // 2))
+    return even + (attrs.get("outliers") == "skip")
 
 
 def data_stamp(layout: Layout, groups: list[Group], labels: Mapping[str, xr.Variable]) -> int:

@@ -29,6 +29,7 @@ class Tied(NamedTuple):
     pairs: pd.DataFrame
     series: Ints  # those that the result still covers
     reading: Reading
+    skips: bool  # whether the analysis skipped outliers
     is_recorded: bool  # whether the result's attributes describe the analysis of these pairs
     is_whole: bool  # whether the array also has all of that analysis's series, in their order
 
@@ -58,9 +59,20 @@ def tie(result: xr.Dataset, data: xr.DataArray | xr.Dataset, needs_inference: bo
             "one of the parts that were joined."
         )
     is_whole = is_recorded and array.has_the_same_series()
-    return Tied(
-        array.layout, array.by, array.groups, pairs, covered, reading, is_recorded, is_whole
-    )
+    flags = (_skips(reading, kept), is_recorded, is_whole)
+    return Tied(array.layout, array.by, array.groups, pairs, covered, reading, *flags)
+
+
+def _skips(reading: Reading, kept: Bools) -> bool:
+    if reading.is_one_analysis or not kept.any():
+        return bool(reading.attrs.get("outliers") == "skip")
+    skips = reading.column(schema.OF_SETTINGS)[kept] % 2 == 1
+    if skips.any() != skips.all():
+        raise ValueError(
+            "The result joins analyses that skipped outliers with analyses that kept them. Pass "
+            "the array of one part at a time."
+        )
+    return bool(skips.all())
 
 
 class _Array:

@@ -1,19 +1,31 @@
 """A cohort as an image, with the significant pairs marked."""
 
+from typing import Any
+
 import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from xcpsi._core.types import Floats
-from xcpsi._plots.binning import N_PIXELS, reduce_bins
+from xcpsi._core.types import Floats, Ints
+from xcpsi._plots.binning import reduce_bins
 from xcpsi._plots.scene import Scene
 from xcpsi._plots.style import AS_TYPED, NEUTRAL, legend_above, symbol
 
+# Beyond this many significant pairs, triangles would hide the image.
+_MOST_TRIANGLES = 250
 
-def draw_heatmap(ax: Axes, scene: Scene) -> AxesImage:
-    pixels, title = _comparable(_pixels(scene), scene.value_title)
+
+def draw_heatmap(ax: Axes, scene: Scene, is_fitted: bool) -> AxesImage:
+    edges, nearest, is_gap = scene.track.pixels()
+    data = _pixel_means(scene, edges, nearest)
+    pixels = scene.fitted_at(scene.track.points[nearest]) if is_fitted else data
+    title = f"{scene.value_title}, fitted" if is_fitted else scene.value_title
+    if (spreads := _own_spreads(data)) is not None:
+        pixels = (pixels - pd.DataFrame(pixels.T).median().to_numpy()[:, None]) / spreads
+        title = "standard deviations\nfrom the row's median"
+    pixels = np.where(is_gap, np.nan, pixels)
     sizes = np.abs(pixels[np.isfinite(pixels)])
     limit = (np.quantile(sizes, 0.995) if len(sizes) else 0) or 1.0
     bounds = scene.track.bounds
@@ -29,22 +41,25 @@ def draw_heatmap(ax: Axes, scene: Scene) -> AxesImage:
     )
     bar = ax.figure.colorbar(image, ax=ax, extend="both", pad=0.015, fraction=0.03, aspect=30)
     bar.set_label(title, **AS_TYPED)
-    _mark_pairs(ax, scene, has_gaps=len(sizes) < pixels.size)
+    if scene.pairs["counts"].sum() <= _MOST_TRIANGLES:
+        entries = _mark_pairs(ax, scene)
+    else:
+        entries = _tick_pairs(ax, scene, is_fitted)
+    missing = "missing" if scene.raw_values is None or is_fitted else "missing or skipped"
+    legend_above(ax, entries | ({missing: symbol("s", "0.8")} if len(sizes) < pixels.size else {}))
     return image
 
 
-def _pixels(scene: Scene) -> Floats:
+def _pixel_means(scene: Scene, edges: Floats, nearest: Ints) -> Floats:
     """The mean of the points in each pixel, or the nearest point if it has none."""
     track = scene.track
-    edges = np.linspace(track.bounds[0], track.bounds[-1], N_PIXELS + 1)
     starts = np.unique(np.searchsorted(track.x, edges[:-1]).clip(max=len(track.x) - 1))
     means = reduce_bins(scene.values, scene.series, track.points, starts).mean
-    nearest = np.searchsorted((track.x[1:] + track.x[:-1]) / 2, (edges[1:] + edges[:-1]) / 2)
     return means[:, np.searchsorted(starts, nearest, "right") - 1]
 
 
-def _comparable(pixels: Floats, title: str) -> tuple[Floats, str]:
-    """Rows around zero and of like spread, as log-ratios are, keep their values."""
+def _own_spreads(pixels: Floats) -> Floats | None:
+    """Each row's spread; None for rows around zero and alike, as log-ratios are."""
     rows = pd.DataFrame(pixels.T)
     centres, spreads = rows.median(), rows.std().where(lambda spread: spread > 0)
     if (
@@ -52,15 +67,14 @@ def _comparable(pixels: Floats, title: str) -> tuple[Floats, str]:
         or spreads.min() < spreads.median() / 10
         or centres.abs().median() > 3 * spreads.median()
     ):
-        scaled = ((rows - centres) / spreads.fillna(1)).to_numpy().T
-        return scaled, "standard deviations from the row's median"
-    return pixels, title
+        return spreads.fillna(1).to_numpy()[:, None]
+    return None
 
 
-def _mark_pairs(ax: Axes, scene: Scene, has_gaps: bool) -> None:
+def _mark_pairs(ax: Axes, scene: Scene) -> dict[str, Any]:
     pairs = scene.pairs
     area = np.clip(1200 / len(scene.series), 4, 45)
-    significant = pairs["_verdict"] < scene.alpha
+    significant = pairs["counts"]
     if scene.verdict is None:
         kinds = {"selected": ("D", "black", area / 2, pairs)}
     else:
@@ -72,8 +86,8 @@ def _mark_pairs(ax: Axes, scene: Scene, has_gaps: bool) -> None:
         }
     for marker, color, size, some in reversed(kinds.values()):
         ax.scatter(
-            some["_x"],
-            some["_row"],
+            some["x"],
+            some["row"],
             size,
             color,
             marker=marker,
@@ -81,8 +95,17 @@ def _mark_pairs(ax: Axes, scene: Scene, has_gaps: bool) -> None:
             linewidths=size / 80,
             zorder=3,
         )
-    entries = {
+    return {
         name: symbol(kind[0], kind[1], markersize=3 if kind[0] == "o" else 6)
         for name, kind in kinds.items()
     }
-    legend_above(ax, entries | ({"missing": symbol("s", "0.8")} if has_gaps else {}))
+
+
+def _tick_pairs(ax: Axes, scene: Scene, is_fitted: bool) -> dict[str, Any]:
+    """A hairline across its row for each of many changes; the colours beside it tell the sign."""
+    pairs = scene.pairs[scene.pairs["counts"]]
+    kind = "selected" if scene.verdict is None else f"with {scene.verdict} < {scene.alpha:g}"
+    if is_fitted:  # The edges of the colours are the changes.
+        return {f"cut at the {len(pairs):,} changes {kind}": symbol("", "none")}
+    ax.vlines(pairs["x"], pairs["row"] - 0.5, pairs["row"] + 0.5, "black", linewidth=0.9)
+    return {f"{len(pairs):,} changes {kind}": symbol("|", "black", markersize=8)}

@@ -1,4 +1,4 @@
-"""The noise model against the data: a variogram and a QQ plot."""
+"""The noise model against the data: its variogram, its tails, and its level along the sequence."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,34 +6,43 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from scipy.special import ndtr
 
+from xcpsi._core.tails import KURTOSIS, SKEWNESS, normal_scores
+from xcpsi._core.types import Floats
 from xcpsi._engine.noise_check import NoiseCheck, check_noise
 from xcpsi._labelled.replay import prepared_again
-from xcpsi._labelled.ties import tie
-from xcpsi._plots.pairs import choose_series, labels_of_series, series_names
-from xcpsi._plots.style import NEUTRAL, PALETTE, legend_above, symbol
+from xcpsi._plots.noise_level import draw_level
+from xcpsi._plots.scene import Scene
+from xcpsi._plots.style import NEUTRAL, PALETTE, SIGNIFICANT, legend_above, symbol
+
+_PANELS = "vwp;lll"  # variogram, windows, points; level
+_NORMAL_RANGE, _SHOWN_RANGE = 5, 8  # of a QQ plot, in standard deviations
 
 
-def plot_noise_check(
-    result: xr.Dataset, data: xr.DataArray | xr.Dataset, components: Any, ax: Sequence[Axes] | None
-) -> list[Line2D]:
-    if ax is not None and np.shape(np.asarray(ax, dtype=object)) != (2,):
-        raise ValueError(f"ax={ax!r} is not a pair of axes. Make two with plt.subplots(1, 2).")
-    tied = tie(result, data)
-    labels, prepared = labels_of_series(tied.layout), prepared_again(tied)
-    series, names = choose_series(labels, components), series_names(labels)
+def plot_noise_check(scene: Scene, ax: Sequence[Axes] | None) -> list[Line2D]:
+    if ax is not None and np.shape(np.asarray(ax, dtype=object)) not in ((2,), (4,)):
+        raise ValueError(
+            f"ax={ax!r} is not a pair of axes, nor four. Make them with plt.subplots(1, 4)."
+        )
+    job, tied = prepared_again(scene.tied).job, scene.tied
     changes = tied.pairs[["series", "location"]].to_numpy(int)
-    check = check_noise(prepared.job, tied.layout.values(), series, changes)
-    left, right = (
-        plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained")[1] if ax is None else ax
-    )
-    return _draw_variogram(left, check, [names[index] for index in series]) + _draw_qq(right, check)
+    check = check_noise(job, scene.values.reshape(job.shape), scene.series, changes)
+    if ax is None:
+        figure = plt.figure(figsize=(13, 7.6), layout="constrained")
+        ax = list(figure.subplot_mosaic(_PANELS, height_ratios=[3, 2]).values())
+    lines = _draw_variogram(ax[0], check, scene.names) + _draw_windows(ax[1], check)
+    if len(ax) > 2:
+        problems, components = np.divmod(scene.series, job.shape[1])
+        tails = job.covariance.tails
+        tails = None if tails is None else tails[job.covariance.own_index(problems), components]
+        _draw_tails(ax[2], check, tails)
+        draw_level(ax[3], scene, check)
+    return lines
 
 
 def _draw_variogram(ax: Axes, check: NoiseCheck, names: list[str]) -> list[Line2D]:
@@ -52,7 +61,7 @@ def _draw_variogram(ax: Axes, check: NoiseCheck, names: list[str]) -> list[Line2
         observed, modelled = (
             pd.DataFrame(curves).median().to_numpy()[None] for curves in (observed, modelled)
         )
-        entries = {f"{name}, median component": key for name, key in entries.items()}
+        entries = {f"{name}, median": key for name, key in entries.items()}
         entries["data, middle half"], colors = Patch(color="0.88"), [NEUTRAL]
     else:
         colors = PALETTE if len(names) > 1 else [NEUTRAL]
@@ -73,26 +82,48 @@ def _draw_variogram(ax: Axes, check: NoiseCheck, names: list[str]) -> list[Line2
         ax.yaxis.set_minor_formatter(NullFormatter())
     else:
         ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
-    legend_above(ax, entries, n_columns=3 if len(entries) > 3 else 2)
+    legend_above(ax, entries, n_columns=2)
     return lines
 
 
-def _draw_qq(ax: Axes, check: NoiseCheck) -> list[Line2D]:
+def _draw_windows(ax: Axes, check: NoiseCheck) -> list[Line2D]:
     kinds = {
         "all windows": (check.everywhere, "0.7"),
-        "away from selected changes": (check.away, PALETTE[0]),
+        "away from changes": (check.away, PALETTE[0]),
     }
-    lines = []
-    for statistics, color in kinds.values():
-        normal = np.linspace(-5, 5, 101)
-        normal = normal[ndtr(-np.abs(normal)) * len(statistics) >= 0.5]
-        quantiles = np.quantile(statistics, ndtr(normal)) if len(normal) else normal
-        lines += ax.plot(normal, quantiles, "o", color=color, markersize=3.5)
-    ax.axline((0, 0), slope=1, color="black", linewidth=0.8)
-    ax.set(xlabel="standard normal quantile", ylabel="standardised window statistic")
-    ax.set_ylim(*np.clip(ax.get_ylim(), -8, 8))
-    entries: dict[str, Any] = {
-        name: symbol("o", color, markersize=4) for name, (_, color) in kinds.items()
-    }
-    legend_above(ax, entries | {"model": Line2D([], [], color="black", linewidth=0.8)})
+    lines = [_draw_quantiles(ax, *kind) for kind in kinds.values()]
+    entries = {name: symbol("o", color, markersize=4) for name, (_, color) in kinds.items()}
+    _finish_qq(ax, f"standardised statistic, window {check.window}", entries)
     return lines
+
+
+def _draw_tails(ax: Axes, check: NoiseCheck, tails: Floats | None) -> None:
+    """`tails` has a row for each series. The curve is that of the median one."""
+    drawn = _draw_quantiles(ax, check.residuals[np.isfinite(check.residuals)], PALETTE[0])
+    entries = {"single points": symbol("o", PALETTE[0], markersize=4)}
+    if tails is not None:
+        shape = pd.DataFrame(tails[:, [SKEWNESS, KURTOSIS]]).median().to_numpy()
+        residuals = np.linspace(-_SHOWN_RANGE, _SHOWN_RANGE, 201)
+        scores = normal_scores(residuals[None], shape[None])[0]
+        shown = np.abs(scores) <= np.abs(drawn.get_xdata()).max(initial=3)
+        ax.plot(scores[shown], residuals[shown], color=SIGNIFICANT)
+        name = f"assumed: skewness {shape[0]:.2g}, excess kurtosis {shape[1]:.2g}"
+        entries[name] = Line2D([], [], color=SIGNIFICANT)
+    normal = "normal, as assumed" if tails is None else "normal"
+    _finish_qq(ax, "standardised residual", entries, normal, n_columns=1)
+
+
+def _draw_quantiles(ax: Axes, sample: Floats, color: str) -> Line2D:
+    normal = np.linspace(-_NORMAL_RANGE, _NORMAL_RANGE, 101)
+    normal = normal[ndtr(-np.abs(normal)) * len(sample) >= 0.5]
+    quantiles = np.quantile(sample, ndtr(normal)) if len(normal) else normal
+    return ax.plot(normal, quantiles, "o", color=color, markersize=3.5)[0]
+
+
+def _finish_qq(
+    ax: Axes, title: str, entries: dict[str, Any], normal: str = "normal", n_columns: int = 2
+) -> None:
+    ax.axline((0, 0), slope=1, color="black", linewidth=0.8)
+    ax.set(xlabel="standard normal quantile", ylabel=title)
+    ax.set_ylim(*np.clip(ax.get_ylim(), -_SHOWN_RANGE, _SHOWN_RANGE))
+    legend_above(ax, entries | {normal: Line2D([], [], color="black", linewidth=0.8)}, n_columns)

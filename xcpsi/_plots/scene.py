@@ -1,18 +1,122 @@
-"""What the traces and the heat map draw."""
+"""What is shown of an array and its result: some series, along some of the groups."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
-from xcpsi._core.types import Ints
-from xcpsi._plots.track import Track
+from xcpsi._checks import proportion
+from xcpsi._core.types import Floats, Ints
+from xcpsi._engine.segment_sums import Cuts, segment_sums
+from xcpsi._labelled.segmentation import analysed_values, cuts_at
+from xcpsi._labelled.ties import Tied, tie
+from xcpsi._lazy import is_lazy
+from xcpsi._plots.pairs import (
+    check_grouped,
+    choose_series,
+    labels_of_series,
+    look_up,
+    series_names,
+    verdict_name,
+)
+from xcpsi._plots.track import Track, make_track
 
 
-class Scene(NamedTuple):
-    values: Any  # (all series, all points), NumPy or dask
+@dataclass(frozen=True, eq=False)
+class Scene:
+    tied: Tied
     series: Ints  # those shown, from the top
     track: Track
-    pairs: pd.DataFrame  # those shown, with their place in the columns ``_x`` and ``_row``
-    verdict: str | None  # the name of the p-value in ``_verdict``; None for a detection
     alpha: float
-    value_title: str
+
+    @cached_property
+    def values(self) -> Any:
+        """(all series, all points), NumPy or dask, with NaN where the analysis skipped a point."""
+        return analysed_values(self.tied).reshape(-1, self.tied.layout.shape[2])
+
+    @cached_property
+    def raw_values(self) -> Any | None:
+        """The same with the skipped points in place; None if the analysis kept them all."""
+        if not self.tied.skips:
+            return None
+        return self.tied.layout.values().reshape(-1, self.tied.layout.shape[2])
+
+    @property
+    def verdict(self) -> str | None:
+        """What the deciding p-value is called; None for a detection."""
+        return verdict_name(self.tied.reading)
+
+    @cached_property
+    def names(self) -> list[str]:
+        labels = labels_of_series(self.tied.layout)
+        names = series_names(labels) if labels else [self.value_title]
+        return [names[index] for index in self.series]
+
+    @property
+    def value_title(self) -> str:
+        layout = self.tied.layout
+        units = layout.units.common or layout.data.attrs.get("units")
+        name = layout.data.attrs.get("long_name", layout.data.name or "value")
+        return f"{name} [{units}]" if units else str(name)
+
+    @cached_property
+    def _pairs_of_rows(self) -> pd.DataFrame:
+        n_problems, n_components, _ = self.tied.layout.shape
+        rows = np.full(n_problems * n_components, -1)
+        rows[self.series] = np.arange(len(self.series))
+        pairs = self.tied.pairs.assign(row=rows[self.tied.pairs["series"]])
+        counts = pairs["verdict"] < self.alpha if self.verdict else True
+        return pairs.assign(counts=counts)[pairs["row"] >= 0]
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        """Those shown, with their ``row`` and ``x``. ``counts`` marks the significant ones.
+
+        All the pairs of a detection count.
+        """
+        pairs = self._pairs_of_rows
+        pairs = pairs.assign(x=self.track.x_of_changes(pairs["location"].to_numpy(int)))
+        return pairs[pairs["x"].notna()]
+
+    @cached_property
+    def _fit(self) -> tuple[Cuts, Floats]:
+        pairs = self._pairs_of_rows[self._pairs_of_rows["counts"]]
+        cuts = cuts_at(self.tied.groups, len(self.series), pairs["row"], pairs["location"])
+        is_all = np.array_equal(self.series, np.arange(len(self.values)))
+        sums = segment_sums((self.values if is_all else self.values[self.series])[None], cuts)
+        means = (sums.compute() if is_lazy(sums) else sums).means(len(cuts.starts))
+        covered = np.isin(self.series, self.tied.series)
+        return cuts, np.where(covered[cuts.starts // len(cuts.ranks)], means, np.nan)
+
+    def fitted_at(self, points: Ints, rows: Ints | int | None = None) -> Floats:
+        """The means of the segments between the changes that count; by default (rows, points)."""
+        cuts, means = self._fit
+        rows = np.arange(len(self.series))[:, None] if rows is None else rows
+        return means[cuts.segments_at(rows * len(cuts.ranks) + cuts.ranks[points])]
+
+    def fitted_steps(self, pairs: pd.DataFrame) -> Floats:
+        """The fitted level after each of these changes, less that before."""
+        rows, after = (pairs[name].to_numpy(int) for name in ("row", "location"))
+        before = self.track.points[self.track.places[after] - 1]
+        return self.fitted_at(after, rows) - self.fitted_at(before, rows)
+
+
+def make_scene(
+    result: xr.Dataset,
+    data: xr.DataArray | xr.Dataset,
+    group: Any = None,
+    components: Any = None,
+    x: str | None = None,
+    alpha: float = 0.05,
+) -> Scene:
+    alpha = proportion("alpha", alpha, 0.05)
+    tied = tie(result, data)
+    check_grouped(result, group)
+    groups = tied.groups
+    if group is not None:
+        groups = [groups[place] for place in look_up("group", group, [g.key for g in groups])]
+    series = choose_series(labels_of_series(tied.layout), components)
+    return Scene(tied, series, make_track(tied.layout, groups, tied.by, x), alpha)

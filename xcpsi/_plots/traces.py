@@ -1,31 +1,65 @@
-"""Stacked traces, with a ring for the naive verdict and a dot for the selective one."""
+"""Stacked traces with their fitted levels, and a mark for the verdict on each change."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-from xcpsi._core.types import Floats
-from xcpsi._plots.binning import N_PIXELS, reduce_bins
+from xcpsi._core.types import Floats, Ints
+from xcpsi._plots.binning import N_PIXELS, reduce_bins, skipped_in_bins
 from xcpsi._plots.scene import Scene
-from xcpsi._plots.style import NEUTRAL, NOT_SIGNIFICANT, SIGNIFICANT, legend_above, symbol
+from xcpsi._plots.style import (
+    DATA,
+    NEUTRAL,
+    NOT_SIGNIFICANT,
+    SIGNIFICANT,
+    SKIPPED,
+    legend_above,
+    symbol,
+)
 
-_LANE = 0.9
-_MOST_RANGES = 25
+_LANE = 0.9  # of the distance between rows
+_MOST_RANGES = 25  # rows, beyond which their ranges would overlap
+_MOST_GUIDES = 30  # changes, beyond which lines through all rows are a grey wall
+
+
+class _Lanes(NamedTuple):
+    """Each row's own scale."""
+
+    least: Floats
+    greatest: Floats
+
+    def heights(self, values: Floats, rows: Ints) -> Floats:
+        """`rows` broadcasts against `values`."""
+        spans = np.where(self.greatest > self.least, self.greatest - self.least, 1)
+        return rows - _LANE * (values - (self.least + self.greatest)[rows] / 2) / spans[rows]
 
 
 def draw_traces(ax: Axes, scene: Scene) -> list[Line2D]:
-    x, heights = _curves(scene)
-    least, greatest = np.fmin.reduce(heights, axis=1), np.fmax.reduce(heights, axis=1)
-    spans = np.where(greatest > least, greatest - least, 1)[:, None]
-    rows = np.arange(len(heights))
-    lanes = rows[:, None] - _LANE * (heights - (least + greatest)[:, None] / 2) / spans
-    lines = ax.plot(x, lanes.T, color=NEUTRAL, linewidth=0.7 if len(x) < N_PIXELS else 0.4)
-    if len(rows) <= _MOST_RANGES:  # Each lane has its own scale, so the ranges are stated.
-        ranges = [_range_text(*ends) for ends in zip(least, greatest, strict=True)]
+    track = scene.track
+    step = max(1, len(track.x) // N_PIXELS)
+    starts = np.union1d(np.arange(0, len(track.x), step), track.breaks)
+    x, values = _curves(scene, starts, step > 1)
+    lanes = _Lanes(np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1))
+    rows = np.arange(len(values))
+    heights = lanes.heights(values, rows[:, None])
+    lines = ax.plot(x, heights.T, color=DATA, linewidth=0.7 if len(x) < N_PIXELS else 0.4)
+    for line, observed in zip(lines, ~np.isnan(heights), strict=True):
+        # A line does not show a point between two gaps.
+        around = np.pad(observed, 1)
+        if (alone := observed & ~around[:-2] & ~around[2:]).any():
+            line.set(marker=".", markersize=2, markevery=alone)
+    if len(rows) <= _MOST_RANGES:
+        ranges = [_range_text(*ends) for ends in zip(*lanes, strict=True)]
         beside = ax.secondary_yaxis("right")
         beside.set_yticks(rows, ranges, fontsize="x-small", color=NEUTRAL)
         beside.tick_params(length=0)
-    _mark_pairs(ax, scene)
+    entries = _draw_levels(ax, scene, lanes) | _mark_skipped(ax, scene, lanes, starts)
+    entries |= _draw_intervals(ax, scene)
+    legend_above(ax, _mark_pairs(ax, scene) | entries)
     return lines
 
 
@@ -38,41 +72,91 @@ def _range_text(least: float, greatest: float) -> str:
     return f"{least:.{digits}g} to {greatest:.{digits}g}"
 
 
-def _curves(scene: Scene) -> tuple[Floats, Floats]:
-    """The points, or for a long series each pixel's extremes, broken between groups."""
+def _curves(scene: Scene, starts: Ints, is_binned: bool) -> tuple[Floats, Floats]:
+    """The points, or for a long series each pixel's extremes, broken where the track is."""
     track = scene.track
-    step = max(1, len(track.x) // N_PIXELS)
-    borders = np.searchsorted(track.x, track.bounds[1:-1])
-    starts = np.union1d(np.arange(0, len(track.x), step), borders)
     bins = reduce_bins(scene.values, scene.series, track.points, starts)
-    x, heights = track.x[starts], bins.mean
-    if step > 1:
-        x = np.repeat(x, 2)
-        heights = np.stack([bins.least, bins.greatest], axis=2).reshape(len(heights), -1)
-    breaks = np.searchsorted(x, track.bounds[1:-1])
-    return np.insert(x, breaks, np.nan), np.insert(heights, breaks, np.nan, axis=1)
+    x, values, breaks = track.x[starts], bins.mean, np.searchsorted(starts, track.breaks)
+    if is_binned:
+        x, breaks = np.repeat(x, 2), 2 * breaks
+        values = np.stack([bins.least, bins.greatest], axis=2).reshape(len(values), -1)
+    return np.insert(x, breaks, np.nan), np.insert(values, breaks, np.nan, axis=1)
 
 
-def _mark_pairs(ax: Axes, scene: Scene) -> None:
+def _draw_levels(ax: Axes, scene: Scene, lanes: _Lanes) -> dict[str, Any]:
+    track, cuts = scene.track, scene.pairs[scene.pairs["counts"]]
+    middles = np.append(track.x[0], (track.x[1:] + track.x[:-1]) / 2)
+    steps = []
+    for row in range(len(scene.series)):
+        locations = cuts["location"][cuts["row"] == row]
+        firsts = np.union1d(track.places[locations], [0, *track.breaks])
+        stops = np.append(firsts[1:], len(track.x))
+        # A level runs up to the change, but stops with the data at a break.
+        is_break = np.isin(firsts, [0, *track.breaks])
+        left = np.where(is_break, track.x[firsts], middles[firsts])
+        right = np.where(np.append(is_break[1:], True), track.x[stops - 1], np.roll(left, -1))
+        means = scene.fitted_at(track.points[firsts], row)
+        heights = lanes.heights(means, np.array(row))
+        corners = np.column_stack([np.c_[left, right].ravel(), np.repeat(heights, 2)])
+        steps += np.split(corners, 2 * np.flatnonzero(is_break)[1:])
+    ax.add_collection(LineCollection(steps, colors="black", linewidths=1.2, zorder=2.5))
+    return {"fitted level": Line2D([], [], color="black", linewidth=1.2)}
+
+
+def _mark_skipped(ax: Axes, scene: Scene, lanes: _Lanes, starts: Ints) -> dict[str, Any]:
+    if scene.raw_values is None:
+        return {}
+    track = scene.track
+    skipped = skipped_in_bins(scene.raw_values, scene.values, scene.series, track.points, starts)
+    rows, bins = np.nonzero(~np.isnan(skipped))
+    # One that lies beyond the kept points stands at the edge of the lane.
+    offsets = np.nan_to_num(lanes.heights(skipped[rows, bins], rows) - rows)
+    heights = rows + offsets.clip(-_LANE / 2, _LANE / 2)
+    ax.scatter(track.x[starts[bins]], heights, 14, SKIPPED, marker="x", linewidths=0.8, zorder=2.2)
+    return {"skipped": symbol("x", SKIPPED, markersize=4)} if len(rows) else {}
+
+
+def _draw_intervals(ax: Axes, scene: Scene) -> dict[str, Any]:
+    """From the point before the least location to the greatest.
+
+    A significant change gets a band over its lane. The others, whose intervals are often very
+    long, get a thin line.
+    """
+    if "location_low" not in scene.pairs:
+        return {}
+    pairs, track = scene.pairs.dropna(subset="location_low"), scene.track
+    low, high = (track.places[pairs[f"location_{end}"].to_numpy(int)] for end in ("low", "high"))
+    left, right, rows = track.x[low - 1], track.x[high], pairs["row"].to_numpy()
+    outlines = np.stack(
+        [np.c_[left, left, right, right], rows[:, None] + _LANE / 2 * np.array([-1, 1, 1, -1])], 2
+    )
+    counts = pairs["counts"].to_numpy()
+    bands = PolyCollection(list(outlines[counts]), color=SIGNIFICANT, alpha=0.22, linewidths=0)
+    ax.add_collection(bands)
+    ax.hlines(rows[~counts], left[~counts], right[~counts], NOT_SIGNIFICANT, ":", linewidth=0.9)
+    return {"interval of the location": Patch(color=SIGNIFICANT, alpha=0.22, linewidth=0)}
+
+
+def _mark_pairs(ax: Axes, scene: Scene) -> dict[str, Any]:
+    """A ring for the naive verdict and a dot for the selective one."""
     pairs, alpha = scene.pairs, scene.alpha
-    x, y = pairs["_x"], pairs["_row"]
-    ax.vlines(x.unique(), 0, 1, "0.85", linewidth=0.8, zorder=0, transform=ax.get_xaxis_transform())
-    area = np.clip(3000 / max(len(scene.series), x.nunique()), 25, 130)
+    x, y = pairs["x"], pairs["row"]
+    guides = x.unique() if x.nunique() <= _MOST_GUIDES else []
+    ax.vlines(guides, 0, 1, "0.85", linewidth=0.8, zorder=0, transform=ax.get_xaxis_transform())
+    area = np.clip(1500 / max(len(scene.series), x.nunique()), 22, 100)
     if scene.verdict is None:
-        ax.scatter(x, y, area / 2, "black", marker="D", zorder=3)
-        legend_above(ax, {"selected": symbol("D", "black")})
-        return
+        ax.scatter(x, y, area / 2, SIGNIFICANT, marker="D", zorder=3)
+        return {"selected": symbol("D", SIGNIFICANT)}
     naive, selective = (
         np.where(pairs[name] < alpha, SIGNIFICANT, NOT_SIGNIFICANT)
-        for name in ("p_naive", "_verdict")
+        for name in ("p_naive", "verdict")
     )
     ax.scatter(x, y, area, "white", edgecolors=list(naive), linewidths=area / 75, zorder=3)
-    ax.scatter(x, y, area / 3.5, selective, linewidths=0, zorder=4)
+    ax.scatter(x, y, area / 3, selective, linewidths=0, zorder=4)
     ring = {"markerfacecolor": "none", "markersize": 10, "markeredgewidth": 1.6}
-    entries = {
-        f"naive p < {alpha:g}": symbol("o", SIGNIFICANT, **ring),
-        f"naive p ≥ {alpha:g}": symbol("o", NOT_SIGNIFICANT, **ring),
+    return {
         f"{scene.verdict} < {alpha:g}": symbol("o", SIGNIFICANT),
         f"{scene.verdict} ≥ {alpha:g}": symbol("o", NOT_SIGNIFICANT),
+        f"naive p < {alpha:g}": symbol("o", SIGNIFICANT, **ring),
+        f"naive p ≥ {alpha:g}": symbol("o", NOT_SIGNIFICANT, **ring),
     }
-    legend_above(ax, entries)

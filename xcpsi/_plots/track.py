@@ -7,16 +7,19 @@ import matplotlib.dates
 import numpy as np
 from matplotlib.axes import Axes
 
-from xcpsi._core.types import Floats, Ints
+from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._labelled.groups import Group
 from xcpsi._labelled.labels import storable
 from xcpsi._labelled.layout import Layout
 from xcpsi._labelled.zones import ZONE
+from xcpsi._plots.binning import N_PIXELS
 from xcpsi._plots.pairs import by_preference
 from xcpsi._plots.style import AS_TYPED, NEUTRAL
 from xcpsi._warn import listing
 
 _PER_MEGABASE = {"bp": 1e6, "kb": 1e3}
+# A gap is this many usual steps. Of points scattered at random, one step in 10,000 is as long.
+_GAP_STEPS = 4
 
 
 class Coordinate(NamedTuple):
@@ -31,12 +34,22 @@ class Track(NamedTuple):
     bounds: Floats  # (groups + 1): where each group begins and ends
     group_names: list[str]
     coordinate: Coordinate
+    places: Ints  # of each point of the array among `points`; -1 if it is not shown
+    breaks: Ints  # the places at which a group begins, or the data resumes after a gap
 
     def x_of_changes(self, locations: Ints) -> Floats:
         """Half-way between the points before and after; NaN for a change that is not shown."""
-        x = np.full(len(self.coordinate.values), np.nan)
-        x[self.points[1:]] = (self.x[1:] + self.x[:-1]) / 2
-        return x[locations]
+        places = self.places[locations]
+        return np.where(places > 0, (self.x[places] + self.x[places - 1]) / 2, np.nan)
+
+    def pixels(self) -> tuple[Floats, Ints, Bools]:
+        """Their edges, the place of the point nearest to each, and whether it lies in a gap."""
+        edges = np.linspace(self.bounds[0], self.bounds[-1], N_PIXELS + 1)
+        centres = (edges[1:] + edges[:-1]) / 2
+        nearest = np.searchsorted((self.x[1:] + self.x[:-1]) / 2, centres)
+        in_break = np.isin(np.searchsorted(self.x, centres), self.breaks)
+        reach = max(_usual_step(self.x), edges[1] - edges[0])
+        return edges, nearest, in_break & (np.abs(self.x[nearest] - centres) > reach)
 
 
 def make_track(layout: Layout, groups: list[Group], by: str | None, x: str | None) -> Track:
@@ -52,9 +65,19 @@ def make_track(layout: Layout, groups: list[Group], by: str | None, x: str | Non
         parts.append(along - along[0] + bounds[-1] + margin)
         bounds.append(parts[-1][-1] + margin)
     points = np.concatenate([np.asarray(group.points) for group in groups])
-    return Track(
-        points, np.concatenate(parts), np.array(bounds), [g.key for g in groups], coordinate
-    )
+    places = np.full(layout.shape[2], -1)
+    places[points] = np.arange(len(points))
+    along, names = np.concatenate(parts), [group.key for group in groups]
+    least_gap = max(_GAP_STEPS * _usual_step(along), 2 * (bounds[-1] - bounds[0]) / N_PIXELS)
+    after_gaps = np.flatnonzero(np.diff(along) > least_gap) + 1
+    breaks = np.union1d(after_gaps, np.cumsum([len(part) for part in parts])[:-1])
+    return Track(points, along, np.array(bounds), names, coordinate, places, breaks)
+
+
+def _usual_step(x: Floats) -> float:
+    """A step that nine in ten do not exceed."""
+    steps = np.diff(x)
+    return float(np.quantile(steps[steps > 0], 0.9)) if (steps > 0).any() else 1.0
 
 
 def _choose_coordinate(

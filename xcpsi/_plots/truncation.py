@@ -1,7 +1,9 @@
-"""One test: the null density, the region that selection leaves of it, and the observation."""
+"""One test: the stretches that it compares, and the null density that selection leaves."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -12,19 +14,15 @@ from matplotlib.patches import Patch
 from xcpsi._checks import whole_number
 from xcpsi._core.types import Floats
 from xcpsi._engine.dispatch import truncation
-from xcpsi._engine.job import Pair
+from xcpsi._engine.job import Job, Pair, Truncation
+from xcpsi._engine.window.steps import places_in_array
 from xcpsi._labelled.replay import prepared_again
-from xcpsi._labelled.ties import tie
+from xcpsi._labelled.schema import STRETCHES
+from xcpsi._labelled.ties import Tied, tie
 from xcpsi._plots.forest import place_names
 from xcpsi._plots.pairs import choose_series, labels_of_series, series_names
-from xcpsi._plots.style import (
-    AS_TYPED,
-    NEUTRAL,
-    NOT_SIGNIFICANT,
-    SIGNIFICANT,
-    axes_or_new,
-    legend_above,
-)
+from xcpsi._plots.stretches import draw_stretches
+from xcpsi._plots.style import AS_TYPED, NEUTRAL, NOT_SIGNIFICANT, SIGNIFICANT, legend_above
 from xcpsi._warn import listing
 
 _REGION_COLOR = "0.9"
@@ -35,10 +33,42 @@ def plot_truncation(
     data: xr.DataArray | xr.Dataset,
     changepoint: int,
     component: Any,
-    ax: Axes | None,
+    ax: Axes | Sequence[Axes] | None,
 ) -> PolyCollection:
+    if not (ax is None or isinstance(ax, Axes) or np.shape(np.asarray(ax, dtype=object)) == (2,)):
+        raise ValueError(f"ax={ax!r} is not one Axes or a pair. Make two with plt.subplots(1, 2).")
     tied = tie(result, data, needs_inference=True)
-    layout, labels = tied.layout, labels_of_series(tied.layout)
+    pair = _chosen_pair(tied, changepoint, component)
+    prepared = prepared_again(tied)
+    if not set(STRETCHES) <= set(pair):
+        pair |= _released_stretches(prepared.job, pair["location"])
+    limit = abs(pair["effect"]) + 4 * pair["std_error"]
+    problem, index = divmod(pair["series"], tied.layout.shape[1])
+    test = None
+    if tied.is_whole:  # The other series take part in the selection.
+        wanted = Pair(problem, pair["location"], index)
+        test = truncation(prepared.job, prepared.runner, wanted, (-limit, limit))
+    if test is None or abs(test.effect - pair["effect"]) > 1e-6 * pair["std_error"]:
+        raise ValueError(
+            "The result does not come from this data. Pass the whole array that was analysed."
+        )
+
+    if ax is None:
+        ax = plt.subplots(1, 2, figsize=(12, 4.8), layout="constrained")[1]
+    *others, last = [ax] if isinstance(ax, Axes) else ax
+    for other in others:
+        draw_stretches(other, tied, pair)
+    shape = _draw_test(last, test, limit)
+    compared = (
+        "mean of points {after_start}:{after_stop} minus that of {before_start}:{before_stop}"
+    )
+    verdicts = f"selective p = {pair['p_value']:.2g}, naive p = {pair['p_naive']:.2g}"
+    last.set_xlabel(f"{compared.format(**pair)}\n{pair['name']}\n{verdicts}", **AS_TYPED)
+    return shape
+
+
+def _chosen_pair(tied: Tied, changepoint: int, component: Any) -> dict[str, Any]:
+    labels = labels_of_series(tied.layout)
     names, changes = series_names(labels), tied.reading.changes()[tied.pairs.index]
     at_change = tied.pairs[changes == whole_number("changepoint", changepoint, 0)]
     chosen = at_change[at_change["series"].isin(choose_series(labels, component, "component"))]
@@ -48,28 +78,22 @@ def plot_truncation(
             f"changepoint={changepoint} and component={component!r} must name one selected pair. "
             f"At that change point, {selected or 'nothing'} is selected; see result.cpsi.table()."
         )
-    row = chosen.to_dict("records")[0]
-    limit = abs(row["effect"]) + 4 * row["std_error"]
-    problem, index = divmod(row["series"], layout.shape[1])
-    prepared = prepared_again(tied)
-    job, runner = prepared.job, prepared.runner
-    test = truncation(job, runner, Pair(problem, row["location"], index), (-limit, limit))
-    if (
-        test is None
-        or not tied.is_whole
-        or abs(test.effect - row["effect"]) > 1e-6 * row["std_error"]
-    ):
-        raise ValueError(
-            "The result does not come from this data. Pass the array that was analysed."
-        )
+    pair = chosen.to_dict("records")[0]
+    place = place_names(tied.reading)[chosen.index[0]]
+    return pair | {"name": f"{names[pair['series']]} {place}".strip()}
 
-    ax = axes_or_new(ax, 8, 4)
+
+def _released_stretches(job: Job, location: int) -> dict[str, int]:
+    """Format 1 does not hold them, but they follow from its window."""
+    sequence = next(sequence for sequence in job.sequences if location in sequence.points)
+    place = np.searchsorted(sequence.points, [location])
+    return {name: int(at[0]) for name, at in places_in_array(sequence, place).items()}
+
+
+def _draw_test(ax: Axes, test: Truncation, limit: float) -> PolyCollection:
     shape = _draw_densities(ax, test.region, test.std_error, limit)
     ax.axvline(test.effect, color=SIGNIFICANT, linewidth=1.8)
     ax.set(xlim=(-limit, limit), ylim=(0, 1.08), ylabel="density, relative to its peak")
-    where = f"{names[row['series']]} {place_names(tied.reading)[chosen.index[0]]}".strip()
-    verdicts = f"selective p = {row['p_value']:.2g}, naive p = {row['p_naive']:.2g}"
-    ax.set_xlabel(f"mean after minus mean before\n{where}.  {verdicts}", **AS_TYPED)
     entries = {
         "if nothing changes": Line2D([], [], color=NEUTRAL, linestyle="--"),
         "effects that would be selected": Patch(color=_REGION_COLOR),

@@ -78,7 +78,7 @@ def typed_column(reading: Reading, name: Hashable) -> Any:
 def _title(reading: Reading, name: Hashable) -> Hashable:
     """A table can bear the names that a file cannot."""
     for original, stored in reading.recorded.renamed.items():
-        names = (stored + schema.suffix_of(mark) for mark in schema.MARKS)
+        names = {stored + schema.suffix_of(mark) for mark in schema.MARKS}
         if storable_name(original) != original and name in names:
             return original + str(name).removeprefix(stored)
     return name

@@ -7,12 +7,14 @@ from numpy.typing import NDArray
 
 from xcpsi._core.types import Floats, Ints
 from xcpsi._core.window.changes import Changes, find_changes
+from xcpsi._core.window.detector import Detector
 from xcpsi._core.window.inference import estimate_pairs, selected_components
 from xcpsi._core.window.penalty import default_penalties
 from xcpsi._core.window.scores import column_scores
 from xcpsi._core.window.selection import largest_count
 from xcpsi._core.window.stretches import Excerpt
 from xcpsi._core.window.variance import complete_variance
+from xcpsi._engine.job import Sequence
 from xcpsi._engine.outcome import Pairs
 from xcpsi._engine.reads import as_index
 from xcpsi._engine.screening import Screening, screen
@@ -73,7 +75,7 @@ def examine(
         "problem": unit.problems.start + changes.problems[of_pair],
         "component": components,
         "score": changes.scores[of_pair],
-        **_places(unit, changes.columns[of_pair] + unit.detector.window),
+        **places_in_array(unit.sequence, changes.columns[of_pair] + unit.detector.window),
     }
     if unit.method is not None:
         settings = (unit.method, unit.footprint, unit.confidence)
@@ -81,9 +83,13 @@ def examine(
     return pairs
 
 
-def _places(unit: Unit, locations: Ints) -> dict[str, Ints]:
+def places_in_array(sequence: Sequence[Detector], locations: Ints) -> dict[str, Ints]:
     """From locations along the sequence, the changes and their stretches in the whole array."""
-    points, window, tolerance = unit.sequence.points, unit.detector.window, unit.detector.tolerance
+    points, window, tolerance = (
+        sequence.points,
+        sequence.detector.window,
+        sequence.detector.tolerance,
+    )
 
     def at(offset: int) -> Ints:
         index = locations + offset
