@@ -102,8 +102,8 @@ class SegmentOracle:
         kept = np.flatnonzero(~np.isnan(data).all(axis=0))
         evidence = self.evidence(data[:, kept], self.levels[:, kept], row)
         totals, threshold = evidence.sum(axis=1), site_threshold(self.n_rows - 1, len(kept))
-        heights = totals.max(axis=0)
-        for t in np.flatnonzero(heights > threshold):
+        heights = totals.sum(axis=0) * (totals.max(axis=0) > threshold) / 3
+        for t in np.flatnonzero(heights):
             n_carriers = (evidence[totals[:, t].argmax(), :, t] > 2).sum()
             share = (n_carriers - chi2.sf(4, 1) * (self.n_rows - 1)) / self.n_rows
             radius = WINDOWS[np.argmax(totals[:, t] > threshold)]
@@ -121,7 +121,7 @@ class SegmentOracle:
         weights = np.where(np.isnan(values), 0, levels**-2.0)[others]
         weighted = weights * np.nan_to_num(values[others])
         offsets = np.subtract.outer(np.arange(n_points), np.arange(n_points))
-        ceiling, highest, out = 10 + site_threshold(1, n_points), 0, []
+        ceiling, highest, out = 10 + site_threshold(len(weights), n_points) / len(weights), 0, []
         for scale, window in enumerate(WINDOWS):
             sides = (offsets < 0) & (offsets >= -window), (offsets >= 0) & (offsets < window)
             with np.errstate(all="ignore"):

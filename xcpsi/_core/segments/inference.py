@@ -9,7 +9,9 @@ import numpy as np
 from xcpsi._core import absolute_test
 from xcpsi._core.regions import Estimates, estimates_of
 from xcpsi._core.segments.contrasts import SerialNoise, contrasts_of, moving_knots
+from xcpsi._core.segments.likelihood import LARGEST_LOSS, inverse_weights, places_of
 from xcpsi._core.segments.line import Tests, side_of
+from xcpsi._core.segments.locations import Options
 from xcpsi._core.segments.partition import (
     Changes,
     Discounts,
@@ -19,9 +21,9 @@ from xcpsi._core.segments.partition import (
     series_of,
     sweep_series,
 )
-from xcpsi._core.segments.scaling import Scaling
+from xcpsi._core.segments.scaling import Scaling, scaling_of
 from xcpsi._core.segments.search import regions_within
-from xcpsi._core.segments.segmenter import Sides, sides_of
+from xcpsi._core.segments.segmenter import Segmenter, Sides, sides_of
 from xcpsi._core.tails import effect_shapes
 from xcpsi._core.types import Floats, Ints
 
@@ -32,6 +34,7 @@ _BATCH_VALUES = 1 << 20  # moving points
 class Segmentation:
     values: Floats  # (R, n)
     noise: SerialNoise
+    autocovariance: Floats  # (R, lags)
     scaling: Scaling
     min_size: int
     series: Series
@@ -47,6 +50,27 @@ class Segmentation:
         """(T, 4): the knots at which the stretches before and after begin and end."""
         (reach, gap, _), knots = self.sides, self.changes.knots[:, 1:2]
         return knots + np.stack([-reach[:, 0], -gap[:, 0], gap[:, 1], reach[:, 1]], axis=1)
+
+    def places(self, confidence: float) -> tuple[Options, Ints]:
+        """Where each change may be reported, and (T, 2) the ends of its interval."""
+        rows, knots, points = self.changes.series, self.changes.knots, self.series.points
+        # Neighbours that move towards each other must leave a whole segment between them.
+        room = np.minimum(self.sides.gap, (np.diff(knots) - self.min_size) // 2)
+        allowed = knots[:, 1:2] + room * [-1, 1]
+        inverse = inverse_weights(self.autocovariance / self.scaling.units[:, None] ** 2)
+        best, likely, offsets, losses = places_of(
+            self.series, self.changes, inverse, allowed, confidence
+        )
+        pairs = np.repeat(np.arange(len(rows)), np.diff(offsets))
+        options = np.arange(len(pairs)) + (allowed[:, 0] - offsets[:-1])[pairs]
+        is_own = options == best[pairs]
+        kept = is_own | (losses < LARGEST_LOSS)
+        pairs, options = pairs[kept], options[kept]
+        earliest, latest = points[rows[pairs], options - 1] + 1, points[rows[pairs], options]
+        interval = np.stack(
+            [points[rows, likely[:, 0] - 1] + 1, points[rows, likely[:, 1]]], axis=1
+        )
+        return Options(pairs, earliest, latest, losses[kept], is_own[kept]), interval
 
     def tests(self) -> Iterator[tuple[slice, Tests]]:
         """In batches of bounded memory."""
@@ -70,15 +94,17 @@ class Segmentation:
 def segment(
     values: Floats,
     noise: SerialNoise,
-    scaling: Scaling,
+    autocovariance: Floats,
     penalties: Floats,
     discounts: Discounts,
-    min_size: int,
+    segmenter: Segmenter,
 ) -> Segmentation:
+    """`autocovariance` is the stationary one nearest to `noise`."""
+    scaling, min_size = scaling_of(autocovariance, values.shape[1], segmenter), segmenter.min_size
     series = series_of(values, noise.levels, scaling.units, penalties, discounts)
     forward = sweep_series(series, min_size)
     changes = changes_of(series, forward, min_size)
-    return Segmentation(values, noise, scaling, min_size, series, forward, changes)
+    return Segmentation(values, noise, autocovariance, scaling, min_size, series, forward, changes)
 
 
 def estimate_changes(tests: Tests, tails: Floats | None, confidence: float) -> Estimates:

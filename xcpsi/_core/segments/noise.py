@@ -20,10 +20,9 @@ class SequenceNoise:
     covariance: Covariance
     n_points: int
 
-    def serial(self, problems: Ints, components: Ints) -> SerialNoise:
-        """Of the series (problems[r], components[r])."""
+    def serial(self, problems: Ints, components: Ints, autocovariance: Floats) -> SerialNoise:
+        """Of the series (problems[r], components[r]), whose `autocovariance` is at hand."""
         levels = self.levels(problems, components, 0, self.n_points)
-        autocovariance = self.autocovariance(problems, components)
         if self.covariance.sigma is not None:
             reaches = np.full(len(problems), self.covariance.reach)
             return SerialNoise(

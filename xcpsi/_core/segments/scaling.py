@@ -9,10 +9,10 @@ from xcpsi._core.segments.segmenter import GAP_DIVISOR, LADDER, Segmenter
 from xcpsi._core.types import Floats, Ints
 
 # The screening is generous because the test pays for it: 5% of these become false calls.
-CANDIDATES_IN_NOISE = 0.2
-# The rates at which white noise makes a segment in the interior, and one at an end. They are
-# fitted to simulations; benchmarks/false_alarms.py measures the outcome.
-_INTERIOR_RATE, _END_RATE = 0.1, 0.5
+CANDIDATES_IN_NOISE = 0.15
+# Siegmund's constant: a random walk passes a level by this many of its steps' standard deviations.
+OVERSHOOT = 0.583
+_NEWTON_STEPS = 12  # They converge to rounding error in about eight.
 # A stretch twice as long must lower the variance by 7%. Under drift a short one is the better.
 _PRICE_OF_LENGTH = 0.1
 _SHORTEST_LIMIT = 4  # the shortest stretch that leaves a gap at the change
@@ -89,15 +89,16 @@ def _calibrated_penalties(ratios: Floats, lengths: Ints, n_points: int) -> Float
     penalties = np.full(len(ratios), 2 * np.log(n_points + 8.0))
     for _ in range(_NEWTON_STEPS):
         height = np.maximum(penalties[:, None] / np.maximum(ratios, 1e-6), 1.0)
-        interior = _INTERIOR_RATE * (n_points / lengths - 2) * 2 * height * np.exp(-height)
-        at_ends = _END_RATE * np.sqrt(height) * np.exp(-height / 2)
+        # Siegmund's rates for a scan, with his correction for a path that is seen at points only.
+        # That grows with the length, so it is taken at the top of the octave.
+        seen = np.exp(-OVERSHOOT * np.sqrt(height / (2 * lengths)))
+        at_ends = np.sqrt(height / (2 * np.pi)) * np.exp(-height / 2) * seen
+        interior = (n_points / lengths - 2) * height**1.5 * np.exp(-height) * seen ** np.sqrt(8)
+        at_ends, interior = 2 * np.log(2) * at_ends, interior
         expected = (interior + at_ends).sum(axis=1)
         slope = (interior * (height - 1) + at_ends * (height - 1) / 2).sum(axis=1) / expected
         penalties *= np.exp(np.log(expected / CANDIDATES_IN_NOISE) / np.maximum(slope, 1.0))
     return penalties
-
-
-_NEWTON_STEPS = 12  # They converge to rounding error in about eight.
 
 
 def _best_windows(sums: _SumVariance, n_points: int, max_window: int) -> Ints:

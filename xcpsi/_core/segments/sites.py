@@ -28,7 +28,12 @@ _FULL_SITE, _PER_LOG_SHARE = 3.0, 2.5
 _CARRIER = 4.0  # the squared statistic from which a component counts as changing
 _BY_CHANCE = float(chdtrc(1, _CARRIER))
 _LEAST_SHARE = 0.02  # Rarer changes earn little discount, and would make sites of every place.
-_HEADROOM = 8.0  # of one series' evidence over what makes a site for a single other series
+# One window's evidence can be level over many points, so a site is placed by the sum of all. About
+# this many windows see the same change, and count it again.
+_OVERLAP = 3
+# One series' evidence stops this far above its equal part of a site. It is then spent within about
+# the series' own interval for the location, and unrelated changes do not add up to a site.
+_HEADROOM = 8.0
 
 
 class Cohort(NamedTuple):
@@ -47,8 +52,8 @@ def find_discounts(cohort: Cohort, n_points: int, penalty: float, one_by_one: bo
     costs D times more than removing the common factors once, in which each has a small part.
     """
     values, levels, variances, correlation = cohort
-    ceiling = FLOOR + site_threshold(1, n_points) + _HEADROOM
     threshold = site_threshold(len(values) - 1, n_points)
+    ceiling = FLOOR + threshold / (len(values) - 1) + _HEADROOM
     if correlation is None or not one_by_one:
         factors = None if correlation is None else correlation.factors()
         evidence = evidence_of(values, levels, variances, ceiling, factors)
@@ -107,12 +112,13 @@ def _site_costs(
     n_series = evidence.each.shape[1]
     for index in range(len(costs)):
         for place in range(len(places)):
-            heights[place], radii[place], counts[place] = threshold, 0, 0
+            highest, heights[place], radii[place], counts[place] = threshold, 0, 0, 0
             for scale in range(len(SCALES)):
                 own = evidence.each[scale, first_row + index, place]
                 height = evidence.total[scale, place] - own
-                if height > heights[place]:
-                    heights[place] = height
+                heights[place] += height
+                if height > highest:
+                    highest = height
                     counts[place] = n_carriers[scale, place] - (own > (_CARRIER - FLOOR) / STEP)
                     # The finest window that shows the site says how near a rival may be.
                     radii[place] = radii[place] or SCALES[scale]
@@ -127,7 +133,7 @@ def _site_costs(
                 while (
                     0 <= other < len(places) and abs(places[other] - places[place]) <= radii[place]
                 ):
-                    peak = max(peak, heights[other])
+                    peak = max(peak, heights[other] if radii[other] else 0)
                     other += direction
-            fall = (peak - heights[place]) * STEP
+            fall = (peak - heights[place]) * STEP / _OVERLAP
             costs[index, place] = _FULL_SITE - _PER_LOG_SHARE * np.log(share) + fall

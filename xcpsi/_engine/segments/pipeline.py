@@ -4,9 +4,8 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from xcpsi._core.segments.locations import shared_locations
+from xcpsi._core.segments.locations import Options, shared_locations
 from xcpsi._core.segments.partition import NO_DISCOUNTS, Discounts
 from xcpsi._engine.job import Job
 from xcpsi._engine.outcome import LeftOut, Pairs, Run, count_changes, gather
@@ -46,7 +45,7 @@ def run(job: Job, runner: Runner) -> Run:
     penalties: dict[int, Any] = {}
     for unit in work:
         findings: list[Findings] = list(islice(results, len(unit.component_blocks())))
-        parts.append(_pairs_of(unit, [each.pairs for each in findings]))
+        parts.append(_pairs_of(unit, findings))
         _, constant, without_noise = np.concatenate([each.screening for each in findings], axis=2)
         left_out.append(LeftOut(unit.sequence_index, unit.problems.start, constant, without_noise))
         of_sequence = penalties.setdefault(unit.sequence_index, np.empty(job.shape[0]))
@@ -85,17 +84,29 @@ def _seconds(work: list[Unit]) -> float:
     return _SECONDS_PER_VALUE * sum(len(u.problems) * u.n_components * u.n_points for u in work)
 
 
-def _pairs_of(unit: Unit, blocks: list[dict[str, NDArray[Any]]]) -> Pairs | None:
+def _pairs_of(unit: Unit, findings: list[Findings]) -> Pairs | None:
     """With the locations settled, and in the indices of the whole array."""
-    blocks = [block for block in blocks if len(block["location"])]
-    if not blocks:
+    findings = [each for each in findings if len(each.pairs["problem"])]
+    if not findings:
         return None
-    pairs = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    pairs = {
+        name: np.concatenate([each.pairs[name] for each in findings]) for name in findings[0].pairs
+    }
+    options = Options(*map(np.concatenate, zip(*(each.options for each in findings), strict=True)))
+    # Each pair's options are consecutive, and its number starts afresh in each block.
+    firsts = np.cumsum([0, *(len(each.pairs["problem"]) for each in findings)])[:-1]
+    numbers = options.pairs + np.repeat(firsts, [len(each.options.pairs) for each in findings])
+    # The problems are laid end to end, so that they share nothing.
     offsets = pairs["problem"] * unit.n_points
-    places = shared_locations(offsets + pairs.pop("earliest"), offsets + pairs["location"])
+    earliest, latest = options.earliest + offsets[numbers], options.latest + offsets[numbers]
+    options = options._replace(pairs=numbers, earliest=earliest, latest=latest)
+    places = shared_locations(options, pairs["problem"], unit.n_points)
     changes = np.unique(places, return_inverse=True)[1]
     pairs["score"] = np.bincount(changes, pairs["score"])[changes]
     pairs["location"], pairs["location_before"] = places - offsets, places - offsets - 1
+    if "location_low" in pairs:
+        pairs["location_low"] = np.minimum(pairs["location_low"], pairs["location"])
+        pairs["location_high"] = np.maximum(pairs["location_high"], pairs["location"])
     pairs["problem"] += unit.problems.start
     points = np.asarray(unit.sequence.points)
     for name, indices in pairs.items():

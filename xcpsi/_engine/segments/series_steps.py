@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from xcpsi._core.regions import Estimates
 from xcpsi._core.segments.inference import Segmentation, estimate_changes, segment
-from xcpsi._core.segments.locations import location_sets
+from xcpsi._core.segments.locations import Options
 from xcpsi._core.segments.partition import Discounts
-from xcpsi._core.segments.scaling import scaling_of
 from xcpsi._engine.screening import Screening, screen, value_range
 from xcpsi._engine.segments.units import Unit
 
@@ -18,9 +17,10 @@ _LARGEST_OBJECTIVE = 1e13
 
 
 class Findings(NamedTuple):
-    # As in an `Outcome`, but with problems counted in the unit and points along the sequence. A
-    # change is still anywhere from "earliest" to "location", and "score" is the series' own.
+    # As in an `Outcome`, but with problems counted in the unit and points along the sequence. The
+    # "score" is the series' own, and the location is still to be chosen from the `options`.
     pairs: dict[str, NDArray[Any]]
+    options: Options
     screening: Screening
 
 
@@ -40,11 +40,13 @@ def segment_block(
     rows += components.start
     block = np.array(values, dtype=float, order="C").reshape(len(rows), -1)
     block[~screening.usable.ravel()] = np.nan
-    scaling = scaling_of(unit.noise.autocovariance(problems, rows), unit.n_points, unit.segmenter)
+    autocovariance = unit.noise.autocovariance(problems, rows)
     # A copy, as the arrays that a worker receives may be read-only, which would compile anew.
     discounts = discounts.subset(np.arange(len(discounts.series)))
-    noise, min_size = unit.noise.serial(problems, rows), unit.segmenter.min_size
-    found = segment(block, noise, scaling, unit.penalties[problems], discounts, min_size)
+    noise = unit.noise.serial(problems, rows, autocovariance)
+    found = segment(
+        block, noise, autocovariance, unit.penalties[problems], discounts, unit.segmenter
+    )
     _check_precision(unit, found)
     return found, screening
 
@@ -58,14 +60,12 @@ def examine(
 ) -> Findings:
     """Segment a block of series, and test their changes unless `confidence` is None."""
     found, screening = segment_block(unit, components, discounts, values)
-    rows, knots = found.changes.series, found.changes.knots[:, 1]
-    points = found.series.points
+    rows, points = found.changes.series, found.series.points
+    options, interval = found.places(confidence or 0.0)
     problems, places = np.divmod(rows, len(components))
     pairs = {
         "problem": problems,
         "component": components.start + places,
-        "earliest": points[rows, knots - 1] + 1,
-        "location": points[rows, knots],
         "score": found.changes.gains,
         "before_start": points[rows, found.stretches[:, 0]],
         "before_stop": points[rows, found.stretches[:, 1] - 1] + 1,
@@ -76,9 +76,8 @@ def examine(
         tails = unit.noise.tails(len(unit.problems), components)
         batches = [estimate_changes(tests, tails, confidence) for _, tests in found.tests()]
         pairs |= dict(zip(Estimates._fields, np.concatenate(batches, axis=1), strict=True))
-        first, last = location_sets(found.series, found.changes, found.scaling, confidence).T
-        pairs |= {"location_low": points[rows, first - 1] + 1, "location_high": points[rows, last]}
-    return Findings(pairs, screening)
+        pairs |= {"location_low": interval[:, 0], "location_high": interval[:, 1]}
+    return Findings(pairs, options, screening)
 
 
 def _check_precision(unit: Unit, found: Segmentation) -> None:

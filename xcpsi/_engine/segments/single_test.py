@@ -42,8 +42,14 @@ def _search(
     row = (pair.problem - unit.problems.start) * len(block) + pair.component - block.start
     point = np.searchsorted(unit.sequence.points, pair.location)
     knot = np.searchsorted(found.series.points[row], point)
-    for _, tests in found.tests():
-        if len(which := np.flatnonzero((tests.rows == row) & (tests.knots == knot))):
+    # A change is reported somewhere between its two stretches.
+    is_pair = (
+        (found.changes.series == row)
+        & (found.stretches[:, 1] <= knot)
+        & (knot <= found.stretches[:, 2])
+    )
+    for some, tests in found.tests():
+        if len(which := np.flatnonzero(is_pair[some])):
             effect, std_error = (float(field[which[0]]) for field in tests.contrasts[:2])
             edges = regions_within(tests, which, (np.array([span]) - effect) / std_error)[0]
             return Truncation(effect, std_error, effect + std_error * edges)
