@@ -18,12 +18,18 @@ _LEAST_KURTOSIS = 1e-9  # normal to within rounding
 def effect_shapes(tails: Floats, dilution: Floats) -> Floats:
     """(T, 2): the skewness and excess kurtosis of effects, from their series' `tails` (T, 3).
 
-    `dilution` (T, 2) sums the third and fourth powers of each point's share in the standard error.
+    `dilution` (T, 2) sums the third and the fourth powers of a contrast's weights, scaled to a
+    unit sum of squares. It is the share of one point's skewness and kurtosis that is left.
     """
-    # Strong serial correlation cancels in a contrast, and lifts those sums above a single point's.
-    shapes = tails[:, [SKEWNESS, KURTOSIS]] * np.clip(dilution, -1, 1)
+    shapes = tails[:, [SKEWNESS, KURTOSIS]] * dilution
     shapes[:, 1] += tails[:, DOUBT]
     return shapes
+
+
+def dilution_of(taps: Floats) -> Floats:
+    """(T, 2), from the weights (T, n) of contrasts, each times its point's noise level."""
+    shares = taps / np.linalg.norm(taps, axis=1, keepdims=True)
+    return np.stack([(shares**power).sum(axis=1) for power in (3, 4)], axis=1)
 
 
 def normal_scores(z: Floats, shapes: Floats) -> Floats:

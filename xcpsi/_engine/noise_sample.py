@@ -1,29 +1,33 @@
 """Noise estimation as tasks, on a bounded sample of each problem's points."""
 
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xcpsi._engine.reads import Points, Read
+from xcpsi._core.levels import Levels
+from xcpsi._engine.reads import Points, Read, as_index
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.screening import value_range
 from xcpsi._noise.automatic.fit import Fit, fit_noise
 from xcpsi._noise.pooled import lag_sums, means
 
 _SAMPLE_VALUES = 1 << 20
-_FEWEST_POINTS = 4096
-_SECONDS_PER_VALUE = 2e-7
-_SECONDS_PER_FIT = 5e-3
+_FEWEST_POINTS = 4096  # They give a series' standard deviation to about 1%.
+_WINDOWS_PER_PIECE, _FEWEST_PIECES = 4, 4  # so that the coarsest scale is seen several times
+_PIECES = 16
+_TASK_SERIES = 256  # of several problems; their likelihoods then stay in the processor's cache
+_SECONDS_PER_VALUE = 3e-7
 
 
 def sample_points(sequences: list[Points], n_components: int, window: int) -> list[Points]:
     """All the sequences, or evenly spread pieces if they are more than an estimate needs."""
-    budget = max(_SAMPLE_VALUES // n_components, _FEWEST_POINTS, 256 * window)
+    shortest = _WINDOWS_PER_PIECE * window
+    budget = max(_SAMPLE_VALUES // n_components, _FEWEST_POINTS, _FEWEST_PIECES * shortest)
     n_points = sum(map(len, sequences))
     if n_points <= budget:
         return sequences
-    pieces = _cut(sequences, max(budget // 16, 32 * window))
+    pieces = _cut(sequences, max(budget // _PIECES, shortest))
     n_taken = max(1, round(len(pieces) * budget / n_points))
     return [pieces[int((index + 0.5) * len(pieces) / n_taken)] for index in range(n_taken)]
 
@@ -37,29 +41,46 @@ def _cut(sequences: list[Points], length: int, overlap: int = 0) -> list[Points]
 
 
 def fit_problems(
-    runner: Runner, shape: tuple[int, ...], sequences: list[Points], window: int
+    runner: Runner,
+    shape: tuple[int, ...],
+    sequences: list[Points],
+    levels: Levels | None,
+    window: int,
 ) -> list[Fit]:
-    """The automatic estimate for each problem."""
+    """The automatic estimate for each block of problems."""
     n_problems, n_components, _ = shape
     pieces = sample_points(sequences, n_components, window)
-    calls = [
-        (
-            window,
-            *(runner.call(_as_sample, Read(range(p, p + 1), piece)) for piece in pieces),
-        )
-        for p in range(n_problems)
-    ]
-    seconds = _SECONDS_PER_FIT + _SECONDS_PER_VALUE * n_components * sum(map(len, pieces))
-    return runner.fetch(runner.map("estimating noise", _fit, calls, n_problems * seconds))
+    n_values = n_components * sum(map(len, pieces))
+    height = max(1, min(_TASK_SERIES // n_components, _SAMPLE_VALUES // n_values))
+    calls = []
+    for top in range(0, n_problems, height):
+        problems = range(top, min(top + height, n_problems))
+        own = None if levels is None else levels.for_problems(slice(top, problems.stop))
+        samples = (runner.call(_as_sample, Read(problems, piece)) for piece in pieces)
+        calls.append((window, _Places(own, pieces), *samples))
+    return runner.fetch(
+        runner.map("estimating noise", _fit, calls, n_problems * n_values * _SECONDS_PER_VALUE)
+    )
+
+
+class _Places(NamedTuple):
+    levels: Levels | None
+    pieces: list[Points]
 
 
 def _as_sample(values: Any) -> Any:
-    value_range(values)
-    return np.array(values[0])  # A copy lets go of the chunk that it was cut from.
+    return np.array(values)  # A copy lets go of the chunk that it was cut from.
 
 
-def _fit(window: int, *pieces: Any) -> Fit:
-    return fit_noise([np.array(piece, dtype=float, order="C") for piece in pieces], window)
+def _fit(window: int, places: _Places, *samples: Any) -> Fit:
+    values = np.concatenate(samples, axis=2, dtype=float)
+    rows = np.ascontiguousarray(values).reshape(-1, values.shape[2])
+    levels = np.ones((len(rows), 1))
+    if places.levels is not None:
+        parts = (places.levels.for_points(as_index(piece)) for piece in places.pieces)
+        levels = np.hstack([part.read(part.profile.ravel(), 0, part.n_points) for part in parts])
+    borders = np.cumsum([0, *map(len, places.pieces[:-1])])
+    return fit_noise(rows, levels, borders, values.shape[1], window)
 
 
 def pooled_sums(runner: Runner, shape: tuple[int, ...], sequences: list[Points]) -> Any:

@@ -1,28 +1,32 @@
 """The noise of a labelled array, estimated from it."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from xcpsi._checks import check_choice, whole_number
 from xcpsi._core.covariance import Covariance
+from xcpsi._core.segments.scaling import default_max_window
 from xcpsi._core.window.detector import Detector
+from xcpsi._engine.inspection import Inspected, inspect_all
 from xcpsi._engine.job import Sequence
 from xcpsi._engine.noise_sample import fit_problems, pooled_sums
 from xcpsi._engine.runners import Runner
+from xcpsi._engine.skipping import SkippingRunner
 from xcpsi._labelled.groups import Group, by_group
 from xcpsi._labelled.layout import Layout
 from xcpsi._noise.automatic.fit import Fit
+from xcpsi._noise.automatic.terms import basis
 from xcpsi._noise.axes import axis_of
 from xcpsi._noise.noise import Noise
 from xcpsi._noise.pooled import pooled_parameters
 from xcpsi._noise.storage import Model
-from xcpsi._warn import warn
+from xcpsi._warn import listing, warn
 
-_DEFAULT_WINDOW = 16
 # Beyond this relative error of the standard errors, false positives rise noticeably.
 _MOST_UNCERTAINTY = 0.12
+_RECIPE = 'Subtract it first: the manual has a recipe, under "Cycles and trends".'
 
 
 def estimate_noise(
@@ -30,58 +34,106 @@ def estimate_noise(
 ) -> Noise:
     check_choice("model", model, ("auto", "independent", "ar1"))
     sequences = [group.points for group in groups]
-    source = f"estimated with model={model!r}"
-    if model != "auto":
-        pooled = Noise(*pooled_parameters(pooled_sums(runner, layout.shape, sequences), model))
-        return Noise._from_model(pooled._model._replace(source=source, units=layout.units.binding))
-
-    windows = by_group("window", _DEFAULT_WINDOW if window is None else window, groups)
-    longest = max(map(len, sequences))
-    window = min(max(whole_number("window", each, 1) for each in windows), max(longest // 2, 1))
-    fits = fit_problems(runner, layout.shape, sequences, window)
-    if (uncertainty := np.median([fit.uncertainty for fit in fits])) > _MOST_UNCERTAINTY:
-        warn(
-            f"{layout.shape[1]} x {layout.shape[2]} values are too little data to estimate the "
-            f"noise for window={window}: standard errors may be off by "
-            f"{min(uncertainty, 1):.0%}, so the p-values are approximate. Supply "
-            "noise=xcpsi.Noise(std, rho), or "
-            "noise=reference.cpsi.estimate_noise(...) from longer data without changes."
+    if model == "auto":
+        window = largest_window("window", window, groups)
+        return automatic_noise(
+            layout, runner, groups, inspect_all(runner, layout.shape, sequences), window
         )
+    pooled = Noise(*pooled_parameters(pooled_sums(runner, layout.shape, sequences), model))
+    source = f"estimated with model={model!r}"
+    return Noise._from_model(pooled._model._replace(source=source, units=layout.units.binding))
+
+
+def largest_window(name: str, setting: Any, groups: list[Group]) -> int:
+    """The window that an estimate is to serve, as far as the data can tell of it."""
+    longest = max(len(group.points) for group in groups)
+    windows = by_group(name, default_max_window(longest) if setting is None else setting, groups)
+    return min(max(whole_number(name, each, 1) for each in windows), max(longest // 2, 1))
+
+
+def automatic_noise(
+    layout: Layout, runner: Runner, groups: list[Group], inspected: Inspected, window: int
+) -> Noise:
+    """Of the live points, at each series' mean level."""
+    live, sequences = SkippingRunner(runner, inspected.skipped), [group.points for group in groups]
+    fits = fit_problems(live, layout.shape, sequences, inspected.levels, window)
+    _warn_of_doubts(layout, fits)
     dims = (*layout.problem_dims, *layout.component_dims)
     axes = tuple(axis_of(layout.data, dim, dim in layout.component_dims) for dim in dims)
+    source = "estimated with model='auto'"
     return Noise._from_model(
-        Model(_side_by_side(fits), axes, source, window, units=layout.units.binding)
+        Model(_side_by_side(fits, window), axes, source, window, units=layout.units.binding)
     )
 
 
-def _side_by_side(fits: list[Fit]) -> Covariance:
+def _side_by_side(fits: list[Fit], window: int) -> Covariance:
     """One model with the series of all problems, without the terms that none of them uses."""
-    models = [fit.covariance for fit in fits]
-    n_factors = max(model.loadings.shape[2] for model in models)
-    padded = [
-        np.pad(model.loadings, [(0, 0), (0, 0), (0, n_factors - model.loadings.shape[2]), (0, 0)])
-        for model in models
-    ]
-    variance = np.concatenate([model.variance for model in models], axis=2)
-    whole = replace(models[0], variance=variance, loadings=np.concatenate(padded, axis=3))
-    used = (whole.marginal[0] > 0).any(axis=1)
+    weights = np.concatenate([fit.weights for fit in fits]).T
+    used = (weights > 0).any(axis=1)
     used[0] = True
-    assert whole.autocorrelation is not None
-    table = whole.autocorrelation[used, : whole.reach + 1]
-    return Covariance(variance[:, used], whole.loadings[:, used], autocorrelation=table)
+    weights, table = weights[used], basis(window)[used]
+    by_problem = [each for fit in fits for each in fit.factors]
+    factors = np.zeros((max(map(len, by_problem)), len(by_problem), by_problem[0].shape[1]))
+    for problem, own in enumerate(by_problem if len(factors) else ()):
+        factors[: len(own), problem] = own
+    flat = factors.reshape(len(factors), weights.shape[1])
+    return Covariance(
+        (weights * (1 - np.square(flat).sum(axis=0)))[None],
+        (np.sqrt(np.nan_to_num(weights))[:, None] * flat)[None],
+        autocorrelation=table[:, : np.flatnonzero(table.any(axis=0))[-1] + 1],
+        tails=np.concatenate([fit.tails for fit in fits])[None],
+    )
+
+
+def _warn_of_doubts(layout: Layout, fits: list[Fit]) -> None:
+    name = layout.series_names()
+
+    def some(marked: Any, describe: Callable[[int], str] = name) -> str:
+        series = np.flatnonzero(marked)
+        more = f" and {len(series) - 3} more" if len(series) > 3 else ""
+        return listing(map(describe, series[:3])) + more
+
+    noiseless = np.concatenate([fit.noiseless for fit in fits])
+    errors = np.concatenate([fit.uncertainty for fit in fits])
+    periods, slopes = np.concatenate([fit.patterns for fit in fits], axis=1)
+    if noiseless.any():
+        warn(
+            f"There is no noise in {some(noiseless)}. Its changes are certain, but their p-values "
+            "and intervals mean little: they take the smallest step for an error of rounding. "
+            "Supply noise=xcpsi.Noise(std=...) if you know the error of measurement."
+        )
+    errors = errors[~np.isnan(errors) & ~noiseless]
+    if len(errors) and (typical := np.median(errors)) > _MOST_UNCERTAINTY:
+        warn(
+            f"{layout.shape[2]} points are too little data to estimate the noise: standard errors "
+            f"may be off by {typical:.0%}, so the p-values are approximate. Supply "
+            "noise=xcpsi.Noise(std, rho), or "
+            "noise=reference.cpsi.estimate_noise(...) from longer data without changes."
+        )
+    if np.isfinite(periods).any():
+        cycles = some(np.isfinite(periods), lambda i: f"{name(i)} (period {periods[i]:.3g} points)")
+        warn(f"A strong cycle counts as noise and may hide the changes in {cycles}. {_RECIPE}")
+    if np.isfinite(slopes).any():
+        trends = some(np.isfinite(slopes), lambda i: f"{name(i)} ({slopes[i]:+.2g} a point)")
+        warn(f"A strong trend counts as noise and may hide the changes in {trends}. {_RECIPE}")
 
 
 def warn_of_mismatch(noise: Noise, covariance: Covariance, sequences: list[Sequence]) -> None:
-    if not isinstance(sequences[0].detector, Detector):
-        return
-    searched = [s.detector for s in sequences if s.detector.n_columns(len(s.points))]
-    fitted, window = noise._model.window, max((d.window for d in searched), default=0)
+    has_window = isinstance(sequences[0].detector, Detector)
+    name = "window" if has_window else "max_window"
+    windows = [
+        getattr(s.detector, name)
+        for s in sequences
+        if not has_window or s.detector.n_columns(len(s.points))
+    ]
+    longest = max(len(sequence.points) for sequence in sequences)
+    fitted, window = noise._model.window, min(max(windows, default=0), longest // 2)
     if fitted is not None and window > fitted:
         warn(
             f"`noise` was estimated for windows up to {fitted}, so slower waves are unknown and "
-            f"p-values at window={window} may be too small. Estimate it with window={window}."
+            f"p-values at {name}={window} may be too small. Estimate it with window={window}."
         )
-    if covariance.reach and any(detector.hold_out for detector in searched):
+    if has_window and windows and covariance.reach and sequences[0].detector.hold_out:
         warn(
             "method='split' is invalid under this noise, which is correlated along the sequence: "
             "the tested points are not independent of those that chose the changes. Use "

@@ -22,9 +22,7 @@ class Contrasts(NamedTuple):
 
     effect: Floats
     std_error: Floats
-    # (T, 2): the sums of the third and fourth powers of the points' shares in the standard error,
-    # which say how much of a single point's skewness and kurtosis the effect keeps.
-    dilution: Floats
+    dilution: Floats  # (T, 2): see `effect_shapes`
     moving: Ints  # (T, 2): the knots between which points move
     offsets: Ints  # (T + 1): each test's place in `directions`
     # How far each moving point goes when the effect grows by one standard error.
@@ -133,8 +131,8 @@ def _fill_contrasts(
         std_error = np.sqrt(variance)
         for index in range(len(direction)):
             direction[index] /= std_error
-        scale = np.sqrt(noise.autocovariance[row, 0]) / std_error
+        squares = cubes = fourths = 0.0
         for tap in taps:
-            out.dilution[test, 0] += (tap * scale) ** 3
-            out.dilution[test, 1] += (tap * scale) ** 4
+            squares, cubes, fourths = squares + tap**2, cubes + tap**3, fourths + tap**4
+        out.dilution[test, 0], out.dilution[test, 1] = cubes / squares**1.5, fourths / squares**2
         out.effect[test], out.std_error[test] = effect, std_error

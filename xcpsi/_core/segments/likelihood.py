@@ -64,7 +64,7 @@ def places_of(
 
 @subroutine
 def _profile(values: Floats, precisions: Floats, inverse: Floats, gains: Floats) -> float:
-    """Fill `gains[k]` for a step before value k. Returns the information in one point of the best."""
+    """Fill `gains[k]` for a step before value k. Returns what one point tells of the best."""
     n_lags = len(inverse) - 1
     while n_lags and inverse[n_lags] == 0:
         n_lags -= 1

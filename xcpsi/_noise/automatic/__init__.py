@@ -1,5 +1,6 @@
-"""The automatic noise estimate, from data that may hold changes and outliers.
+"""The automatic noise estimate, from data that holds changes. `fit.py` has the order of the steps.
 
-It measures the variance of the window statistic at the scales 1, 2, 4, ... up to the window, away
-from changes, shrinks those variances across components, and fits a covariance that has them.
+A series is described by its scale and its shape: how the variance of the difference of two
+neighbouring means depends on their length. Only shapes are shared between components, so the units
+of one component have no bearing on any result.
 """

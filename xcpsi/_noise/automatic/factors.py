@@ -2,32 +2,26 @@
 
 import numpy as np
 
-from xcpsi._core.types import Bools, Floats
-from xcpsi._noise.automatic.scales import Scale
+from xcpsi._core.types import Floats
 
 _MOST_FACTORS = 32
-_CLIP = 4.0
+_LONGEST_BLOCK = 16  # Longer ones are too few, and hold more of the changes that were missed.
+# Four contrasts for each series find a factor well, within these bounds on their number.
+_CONTRASTS_PER_SERIES, _FEWEST_CONTRASTS, _MOST_CONTRASTS = 4, 200, 1500
+_CLIP = 4.0  # standard deviations, so that no single contrast makes a factor
 _RARE = 7.0  # times the median size, which is 4.7 standard deviations
+_LEAST_OBSERVED = 0.25  # the share of contrasts below which a series' loadings are left diluted
+_MOST_SHARED = 0.99  # of a series' variance, so that the covariance stays positive definite
 
 
-def common_factors(scales: list[Scale], kept: list[Bools], variances: Floats) -> Floats:
+def common_factors(residuals: Floats, window: int) -> Floats:
     """(F, D): loadings whose products are the correlations, at the coarsest scales that suffice."""
-    n_series = len(variances)
-    wanted = int(np.clip(4 * n_series, 200, 1500))
-    samples, seen = [np.empty((0, n_series))], [np.empty((0, n_series), bool)]
-    for scale, windows, variance in reversed(list(zip(scales, kept, variances.T, strict=True))):
-        if sum(map(len, samples)) < wanted and not np.isnan(variance).any():
-            # Windows that do not overlap are nearly independent.
-            rows = np.flatnonzero(windows[:: 2 * scale.size].any(axis=1)) * 2 * scale.size
-            rows = rows[:: max(1, len(rows) // 2000)]
-            if scale.size & (scale.size - 1) and len(rows) < wanted:
-                continue  # Only powers of two are also independent of the finer scales' windows.
-            standard = np.clip(scale.statistics[rows] / np.sqrt(variance), -_CLIP, _CLIP)
-            samples.append(standard * windows[rows])
-            seen.append(windows[rows])
-    sample, observed = np.concatenate(samples), np.concatenate(seen)
-    if n_series == 1 or len(sample) < 4:
+    n_series = len(residuals)
+    contrasts = _contrasts(residuals, window) if n_series > 1 else np.empty((0, n_series))
+    if len(contrasts) < 4:
         return np.zeros((0, n_series))
+    observed = ~np.isnan(contrasts)
+    sample = np.where(observed, contrasts, 0.0)
     loadings = _spikes(sample)
     # A change in many components looks like a factor too, but one that shows in a few windows only.
     strengths = np.abs(sample @ loadings.T)
@@ -35,8 +29,37 @@ def common_factors(scales: list[Scale], kept: list[Bools], variances: Floats) ->
     if not usual.all() and usual.sum() >= 4:
         loadings = _spikes(sample[usual])
     # The zeros that stand for missing windows dilute each correlation by the root of both shares.
-    loadings /= np.sqrt(np.maximum(observed.mean(axis=0), 0.25))
-    return loadings / np.maximum(np.linalg.norm(loadings, axis=0) / 0.995, 1)
+    loadings /= np.sqrt(np.maximum(observed.mean(axis=0), _LEAST_OBSERVED))
+    return loadings / np.maximum(np.linalg.norm(loadings, axis=0) / np.sqrt(_MOST_SHARED), 1)
+
+
+def _contrasts(residuals: Floats, window: int) -> Floats:
+    """(any, D): standardised differences of neighbouring blocks, which are nearly independent."""
+    wanted = np.clip(_CONTRASTS_PER_SERIES * len(residuals), _FEWEST_CONTRASTS, _MOST_CONTRASTS)
+    counts = 1.0 * ~np.isnan(residuals)
+    sums, by_scale = np.where(counts > 0, residuals, 0.0), []
+    for _ in range(min(window, _LONGEST_BLOCK).bit_length()):
+        before, after, earlier, later = (
+            counts[:, :-1:2],
+            counts[:, 1::2],
+            sums[:, :-1:2],
+            sums[:, 1::2],
+        )
+        by_scale.append((before, after, earlier, later))
+        counts, sums = before + after, earlier + later
+    parts = [np.empty((len(residuals), 0))]
+    for blocks in reversed(by_scale):
+        if sum(part.shape[1] for part in parts) < wanted and blocks[0].size:
+            stride = max(1, blocks[0].shape[1] // _MOST_CONTRASTS)
+            before, after, earlier, later = (each[:, ::stride] for each in blocks)
+            product = before * after * (before + after)
+            rises = (later * before - earlier * after) / np.sqrt(
+                np.where(product > 0, product, np.nan)
+            )
+            n_seen = np.maximum(np.count_nonzero(product, axis=1, keepdims=True), 1)
+            spread = np.sqrt(np.nansum(np.square(rises), axis=1, keepdims=True) / n_seen)
+            parts.append(np.clip(rises / np.where(spread > 1e-6, spread, np.nan), -_CLIP, _CLIP))
+    return np.concatenate(parts, axis=1).T
 
 
 def _spikes(sample: Floats) -> Floats:

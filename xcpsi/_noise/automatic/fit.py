@@ -1,124 +1,135 @@
-"""The steps of the automatic estimate, for one problem."""
+"""The steps of the automatic estimate, for a block of problems."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from xcpsi._core.covariance import Covariance
-from xcpsi._core.types import Bools, Floats
-from xcpsi._noise.automatic import kernels
-from xcpsi._noise.automatic.allowance import tail_allowance
+from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._noise.automatic import terms
 from xcpsi._noise.automatic.factors import common_factors
-from xcpsi._noise.automatic.masking import Masks, expected_squares, find_masks, no_masks
-from xcpsi._noise.automatic.outliers import (
-    quantile_of_observed,
-    rounding_variance,
-    without_outliers,
-)
-from xcpsi._noise.automatic.scales import Scale, measure_scales, overlap, scale_sizes
-from xcpsi._noise.automatic.shrinkage import Shrunk, shrink
+from xcpsi._noise.automatic.moments import tail_moments
+from xcpsi._noise.automatic.patterns import SWAMPING, Patterns, find_patterns
+from xcpsi._noise.automatic.sample import Sample
+from xcpsi._noise.automatic.shapes import Shapes, fit_shapes
+from xcpsi._noise.automatic.steps import first_cuts, shared_cuts, standing_cuts
+from xcpsi._noise.inspection.packed import Packed
+from xcpsi._noise.inspection.spread import spreads
 
-_FEWEST_STEPS = 3
-_MEDIAN_INEFFICIENCY = 1.6
+_FEWEST_STEPS = 3  # of a series whose noise is estimated
+_MOST_ROUNDS = 8  # of steps against waves; most samples settle in three
+# The doubt of the variance is taken at this scale. A test that is longer has many points to spare.
+_TYPICAL_SCALE = 3
+_NOISELESS = 1e-3  # of the variance of rounding
 
 
 class Fit(NamedTuple):
-    covariance: Covariance
-    uncertainty: float  # the typical relative error of a standard error at the window
+    """Of R series: P problems of D components. One that never varies has NaN weights."""
+
+    weights: Floats  # (R, terms): of `terms.basis`
+    factors: list[Floats]  # (F, D) for each problem: their products are the correlations
+    tails: Floats  # (R, 3): see `Covariance.tails`
+    uncertainty: Floats  # (R): the relative error of a standard error, from sampling alone
+    noiseless: Bools  # (R)
+    patterns: Patterns
 
 
-def fit_noise(pieces: list[Floats], window: int) -> Fit:
-    """`pieces` are stretches (D, n) of the same components. One that never varies gets NaN."""
-    values = np.ascontiguousarray(np.concatenate(pieces, axis=1).T)
-    labels = np.repeat(np.arange(len(pieces)), [piece.shape[1] for piece in pieces])
-    table, n_series = kernels.basis(window), values.shape[1]
-    steps = np.diff(values, axis=0)[labels[1:] == labels[:-1]]
-    floor = rounding_variance(steps)
-    live = ~np.isnan(floor) & ((~np.isnan(steps)).sum(axis=0) >= _FEWEST_STEPS)
+def fit_noise(values: Floats, levels: Floats, borders: Ints, n_components: int, window: int) -> Fit:
+    """`values` (R, n) holds pieces that begin at `borders`. `levels` is (R, n) or (R, 1)."""
+    sample, units, floors = _standardised(values, levels, borders)
+    live = ~np.isnan(units)
 
-    weights, factors, uncertainty = np.zeros((len(table), 0)), np.zeros((0, 0)), np.inf
-    if live.any():
-        cleaned = without_outliers(np.compress(live, values, axis=1), floor[live])
-        scales = measure_scales(cleaned, labels, scale_sizes(window))
-        weights, factors, uncertainty = _fit_scales(scales, floor[live], window)
-    variance = np.full((1, len(table), n_series), np.nan)
-    variance[0][:, live] = weights * (1 - np.square(factors).sum(axis=0))
-    loadings = np.zeros((1, len(table), len(factors), n_series))
-    loadings[0][..., live] = np.sqrt(weights)[:, None] * factors
-    return Fit(Covariance(variance, loadings, autocorrelation=table), uncertainty)
-
-
-def _fit_scales(scales: list[Scale], floor: Floats, window: int) -> tuple[Floats, Floats, float]:
-    """The weights of the terms (terms, D), the common factors (F, D) and the uncertainty."""
-    sizes = [scale.size for scale in scales]
-    sampling = overlap(sizes)
-
-    # Changes inflate the first estimate, so the largest are masked first and the rest follow.
-    masks = no_masks(scales)
-    shrunk = _variances(scales, masks, floor, sampling, robust=True)
-    fine_factors = common_factors(scales[:2], masks.kept[:2], shrunk.variances[:, :2])
-    for robust in (True, False, False):
-        masks = find_masks(scales, _filled(shrunk.variances), fine_factors)
-        shrunk = _variances(scales, masks, floor, sampling, robust)
-    factors = common_factors(scales, masks.kept, shrunk.variances)
-
-    # Correlated components repeat each other's sampling error.
-    squares = np.square(factors @ factors.T).sum() - np.square(np.square(factors).sum(axis=0)).sum()
-    redundancy = 1 + squares / len(floor)
-    common_error = shrunk.common_error * redundancy
-    errors = shrunk.own_error + np.diagonal(common_error)
-    shares = np.array([scale.observed_share for scale in scales]).T
-    responses = kernels.responses(window, sizes, shares)
-    responses *= _supported_terms(shrunk.variances, common_error, responses.shape[2])[:, None]
-    if not responses[:, :, kernels.WHITE + 1 :].any():
-        errors = errors[:, :1] * sizes
-        doubt = errors[:, 0]
-    else:
-        doubt = errors[:, -1]
-    # An uncertain variance makes the tail heavier too, as Student's distribution shows.
-    margin = doubt + tail_allowance(scales, masks.kept, _filled(shrunk.variances), redundancy)
-    weights = kernels.mixture(responses, shrunk.variances, errors) * (1 + margin)
-    own = np.median(shrunk.own_error[:, -1]) + shrunk.common_error[-1, -1]
-    return weights, factors, float(np.sqrt(own) / 2)
-
-
-def _supported_terms(variances: Floats, common_error: Floats, n_terms: int) -> Bools:
-    """(D, terms): white noise alone unless the variance changes with the scale beyond chance."""
-    contrast = np.diagonal(common_error) - 2 * common_error[0] + common_error[0, 0]
-    leeway = np.maximum(2 * np.sqrt(np.maximum(contrast, 0)), 0.02)
-    rise = np.nan_to_num(np.log(variances / variances[:, :1]))
-    supported = np.ones((len(variances), n_terms), bool)
-    if (rise.mean(axis=0) <= leeway).all() and (np.abs(rise) <= 1.5 * leeway + 0.1).all():
-        supported[:, kernels.WHITE + 1 :] = False
-    else:
-        supported[:, kernels.ALTERNATING] = rise[:, 1] < -leeway[1]
-    return supported
-
-
-def _filled(variances: Floats) -> Floats:
-    """A scale that could not be measured takes the variance of the one below."""
-    filled = variances.copy()
-    for scale in range(1, filled.shape[1]):
-        filled[:, scale] = np.where(
-            np.isnan(filled[:, scale]), filled[:, scale - 1], filled[:, scale]
+    def shapes_given(cuts: Ints) -> Shapes:
+        return fit_shapes(
+            sample.energies(cuts), sample.density, n_components, window.bit_length() + 1
         )
-    return filled
+
+    cuts = first_cuts(sample)
+    shapes = shapes_given(cuts)
+    for _ in range(_MOST_ROUNDS):
+        standing = standing_cuts(sample, cuts, shapes.observed)
+        if len(standing) == len(cuts):
+            break
+        cuts, shapes = standing, shapes_given(standing)
+
+    factors = [np.zeros((0, n_components))] * (len(values) // n_components)
+    if n_components > 1:
+        factors, shared = _cohorts(sample, cuts, shapes, live.reshape(-1, n_components), window)
+        if len(shared):
+            cuts = np.union1d(cuts, shared)
+            shapes = shapes_given(cuts)
+
+    weights = np.zeros((len(values), len(terms.basis(window))))
+    coloured = live & ~shapes.is_white
+    weights[coloured] = terms.mixtures(shapes.variances[coloured], window)
+    weights[:, 0] += np.where(
+        coloured,
+        np.maximum(floors - shapes.variances[:, 0], 0),
+        np.maximum(floors, shapes.variances[:, 0]),
+    )
+    _, starts, stops = sample.segments(cuts)
+    segments = np.repeat(np.arange(len(starts)), stops - starts).reshape(values.shape)
+    moments = tail_moments(sample.residuals(cuts), segments, n_components)
+    # A variance whose logarithm has the error e acts as Student's t does: as a kurtosis of 3 e.
+    doubt = 3 * shapes.errors[:, min(_TYPICAL_SCALE, window.bit_length() - 1)]
+    counts = np.count_nonzero(~np.isnan(sample.values), axis=1)
+    return Fit(
+        weights * np.square(units)[:, None],
+        factors,
+        np.column_stack([moments, doubt]),
+        np.where(live, np.sqrt(0.5 / np.maximum(counts - len(borders), 1)), np.nan),
+        live & (shapes.variances[:, 0] < _NOISELESS * floors),
+        _patterns(
+            values,
+            borders,
+            live & (shapes.variances.max(axis=1) > SWAMPING * shapes.variances[:, 0]),
+        ),
+    )
 
 
-def _variances(
-    scales: list[Scale], masks: Masks, floor: Floats, sampling: Floats, robust: bool
-) -> Shrunk:
-    variances, n_windows = [], []
-    for scale, kept in zip(scales, masks.kept, strict=True):
-        squares = np.einsum("nd,nd,nd->d", scale.statistics, scale.statistics, kept)
-        variance = squares / np.maximum(expected_squares(masks, scale, kept), 1e-300)
-        if robust:
-            some = np.s_[:: max(1, scale.size // 4, len(kept) // (256 * scale.size))]
-            sizes = np.where(kept[some], np.abs(scale.statistics[some]), np.nan)
-            by_median = np.square(quantile_of_observed(sizes, 0.5) / ndtri(0.75))
-            variance = np.where(by_median > floor, np.minimum(by_median, variance), variance)
-        variances.append(np.maximum(variance, floor))
-        n_windows.append(kept.sum(axis=0))
-    inflation = _MEDIAN_INEFFICIENCY if robust else 1.0
-    return shrink(np.transpose(variances), np.transpose(n_windows), inflation * sampling)
+def _standardised(values: Floats, levels: Floats, borders: Ints) -> tuple[Sample, Floats, Floats]:
+    """The sample, each series' unit (NaN if it has none), and its variance of rounding in that."""
+    n_series, n_points = values.shape
+    lengths = np.diff(borders, append=n_points)
+    series = Packed.of(values, np.repeat(np.arange(len(borders)), lengths))
+    live = np.isfinite(series.resolution) & (
+        np.count_nonzero(~np.isnan(series.steps), axis=1) >= _FEWEST_STEPS
+    )
+    steps, resolution = series.steps, np.where(live, series.resolution, 1.0)
+    if levels.shape[1] > 1:
+        steps = steps / np.take_along_axis(levels, series.points, 1)
+    units = np.where(live, spreads(steps, np.arange(n_series) * n_points, resolution), np.nan)
+    observed = ~np.isnan(values)
+    totals, counts = (
+        np.add.reduceat(each, borders, axis=1, dtype=float)
+        for each in (np.where(observed, values, 0), observed)
+    )
+    centred = values - np.repeat(totals / np.maximum(counts, 1), lengths, axis=1)
+    return (
+        Sample(centred / units[:, None], levels, borders),
+        units,
+        np.nan_to_num(np.square(resolution / units) / 12),
+    )
+
+
+def _cohorts(
+    sample: Sample, cuts: Ints, shapes: Shapes, live: Bools, window: int
+) -> tuple[list[Floats], Ints]:
+    """Each problem's common factors, and the cuts at its sites."""
+    residuals, factors, shared = sample.residuals(cuts), [], [np.empty(0, np.int64)]
+    for problem, is_live in enumerate(live):
+        rows = problem * live.shape[1] + np.flatnonzero(is_live)
+        found = common_factors(residuals[rows], window)
+        factors.append(np.zeros((len(found), live.shape[1])))
+        factors[-1][:, is_live] = found
+        if len(rows) > 1:
+            shared.append(shared_cuts(sample, rows, shapes.observed, found))
+    return factors, np.concatenate(shared)
+
+
+def _patterns(values: Floats, borders: Ints, swamped: Bools) -> Patterns:
+    """In the longest piece of the series whose noise grows that much with the scale."""
+    lengths = np.diff(borders, append=values.shape[1])
+    start = borders[lengths.argmax()]
+    out = np.full((2, len(values)), np.nan)
+    out[:, swamped] = find_patterns(values[swamped, start : start + lengths.max()])
+    return Patterns(*out)

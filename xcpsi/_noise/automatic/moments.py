@@ -1,0 +1,47 @@
+"""The skewness and the kurtosis of the noise."""
+
+import numpy as np
+
+from xcpsi._core.types import Floats, Ints
+from xcpsi._noise.inspection.packed import Packed
+
+# They are measured on each point less the mean of its two neighbours, which a wave does not reach.
+# That keeps these shares of a single point's skewness and kurtosis.
+_KEPT = np.array([0.75 / 1.5**1.5, 0.5])
+# n times the variances of the two estimates in Gaussian noise: 6 and 24 times the sums of the
+# third and fourth powers of those residuals' correlations, which are 1, -2/3 and 1/6.
+_SAMPLING = np.array([2.5, 33.5])
+_OWN_EVIDENCE = 2.0  # standard errors by which a series must differ from its cohort to count
+_TRIMMED = 0.9  # the quantile at which one wild series stops raising its cohort's kurtosis
+
+
+def tail_moments(residuals: Floats, segments: Ints, n_components: int) -> Floats:
+    """(R, 2). `segments` (R, n) numbers each point's. The rows are problems of `n_components`."""
+    packed = Packed(residuals, segments, segments).without(np.isnan(residuals))
+    bends = -np.diff(packed.steps)
+    counts = np.count_nonzero(~np.isnan(bends), axis=1)
+    bends[np.isnan(bends)] = 0.0
+    squares, n = np.square(bends), np.maximum(counts, 1)
+    variance = squares.sum(axis=1) / n
+    is_known = variance > 1e-12
+    variance[~is_known] = 1.0
+    skewness = np.einsum("rn,rn->r", squares, bends) / n / variance**1.5
+    kurtosis = np.einsum("rn,rn->r", squares, squares) / n / variance**2 - 3
+    own, errors = np.stack([skewness, kurtosis], axis=1), _SAMPLING / n[:, None]
+    own, errors, weights = (
+        each.reshape(-1, n_components, each.shape[1])
+        for each in (own * is_known[:, None], errors, (counts * is_known)[:, None])
+    )
+
+    low, high = np.quantile(own, [1 - _TRIMMED, _TRIMMED], axis=1, keepdims=True)
+    total = np.maximum(weights.sum(axis=1, keepdims=True), 1)
+    common = (weights * own.clip(low, high)).sum(axis=1, keepdims=True) / total
+    common = _beyond(common, np.sqrt(_SAMPLING / total))
+    moments = (common + _beyond(own - common, _OWN_EVIDENCE * np.sqrt(errors))) / _KEPT
+    # A series of heavy tails often shows none in a sample, so it has at least its cohort's.
+    moments[..., 1] = np.maximum(moments[..., 1], np.maximum(common[..., 1] / _KEPT[1], 0))
+    return moments.reshape(-1, 2)
+
+
+def _beyond(values: Floats, margin: Floats) -> Floats:
+    return np.sign(values) * np.maximum(np.abs(values) - margin, 0)

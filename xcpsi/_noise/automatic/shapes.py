@@ -1,0 +1,144 @@
+"""Each series' variance at each scale, by empirical Bayes over a catalogue of shapes."""
+
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpsi._core.types import Bools, Floats
+from xcpsi._noise.automatic.sample import Energies
+from xcpsi._noise.automatic.terms import thinned, wave_variances
+
+# The prior, before a cohort has had its say. A weak drift looks just like a few weak steps, and
+# steps are what is sought, so drift is the rarest.
+_WHITE, _ALTERNATING, _WAVE, _TWO_WAVES, _DRIFT = 0.5, 0.03, 0.32, 0.1, 0.05
+_LENGTHS = 0.5 * 1.5 ** np.arange(11)  # of the waves, up to 29 points
+_DRIFT_LENGTHS = (60.0, 200.0, 1e4)
+_LEAST_DRIFT = 0.25  # its variance at a scale of 16, relative to that of the white noise
+# No shape is right to better than a few percent, so fine scales must not outvote the coarse ones.
+_MOST_COUNTS = 1000.0
+_PRIOR_SERIES = 1.0  # the weight of the prior against a cohort
+_EM_STEPS = 12
+_DENSITIES = 16  # Series that are observed about as densely share a catalogue.
+_TINY = 1e-8  # of the variance from point to point; it keeps a noiseless series finite
+
+
+class Shapes(NamedTuple):
+    """Of R series."""
+
+    variances: Floats  # (R, scales): as if every point were observed
+    observed: Floats  # (R, scales): at the series' own density
+    is_white: Bools
+    errors: Floats  # (R, scales): the variance of the logarithm of `variances`
+
+
+def fit_shapes(energies: Energies, density: Floats, n_components: int, n_scales: int) -> Shapes:
+    """The rows are problems of `n_components` series. The result has `n_scales` or more scales."""
+    n_scales = max(n_scales, energies.counts.shape[1])
+    counts, squares = (np.pad(each, [(0, 0), (0, n_scales - each.shape[1])]) for each in energies)
+    shrink = _MOST_COUNTS / np.maximum(counts, _MOST_COUNTS)
+    counts, squares = counts * shrink, (squares + _TINY * counts) * shrink
+    total = counts.sum(axis=1, keepdims=True)
+    complete, prior = _catalogue(n_scales, 1.0)
+
+    # The likelihood of each shape, at the scale that suits it best.
+    log_scales, log_likelihood = np.empty((2, len(counts), len(prior)))
+    kinds = np.ceil(density * _DENSITIES - 0.5).clip(1) / _DENSITIES
+    for kind in np.unique(kinds):
+        rows, shapes = kinds == kind, _catalogue(n_scales, kind)[0]
+        fitted = np.log(
+            np.maximum(squares[rows] @ (1 / shapes.T) / np.maximum(total[rows], 1), _TINY)
+        )
+        log_scales[rows], log_likelihood[rows] = (
+            fitted,
+            -(total[rows] * fitted + counts[rows] @ np.log(shapes.T)) / 2,
+        )
+    posterior = _posterior(log_likelihood.reshape(-1, n_components, len(prior)), prior)
+    posterior = posterior.reshape(len(counts), -1)
+
+    # White noise is taken as such, since a trace of a wave would slow every test for nothing.
+    is_white = posterior[:, 0] > 0.5
+    posterior[is_white] = np.arange(len(prior)) == 0
+    logs, weighted = np.log(complete), posterior * log_scales
+    level = weighted.sum(axis=1, keepdims=True)
+    mean = level + posterior @ logs
+    second = (
+        (weighted * log_scales).sum(axis=1, keepdims=True)
+        + 2 * weighted @ logs
+        + posterior @ logs**2
+    )
+    observed = mean.copy()
+    for kind in np.unique(kinds[kinds < 1]):
+        rows = kinds == kind
+        observed[rows] = level[rows] + posterior[rows] @ np.log(_catalogue(n_scales, kind)[0])
+    errors = np.maximum(second - mean**2, 0) + 2 / np.maximum(total, 1)
+    return Shapes(np.exp(mean), np.exp(observed), is_white, errors)
+
+
+def _posterior(log_likelihood: Floats, prior: Floats) -> Floats:
+    """(P, D, shapes). Each problem's prior is learnt from its components."""
+    n_components = log_likelihood.shape[1]
+    likelihood = _normalised(log_likelihood)
+    learnt = prior
+    if n_components > 1:
+        # Expectation maximisation is slow to find that all series agree, so it starts half there.
+        common = _normalised(np.log(prior) + log_likelihood.sum(axis=1, keepdims=True))
+        learnt = (common + prior) / 2
+        for _ in range(_EM_STEPS):
+            evidence = likelihood @ learnt.transpose(0, 2, 1)
+            shares = learnt * ((1 / evidence).transpose(0, 2, 1) @ likelihood)
+            learnt = (shares + _PRIOR_SERIES * prior) / (n_components + _PRIOR_SERIES)
+    likelihood *= learnt
+    return likelihood / likelihood.sum(axis=-1, keepdims=True)
+
+
+def _normalised(logs: Floats) -> Floats:
+    # The floor keeps clear of subnormal numbers, on which arithmetic is very slow.
+    weights = np.exp(np.maximum(logs - logs.max(axis=-1, keepdims=True), -200))
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+@lru_cache(maxsize=64)
+def _catalogue(n_scales: int, density: float) -> tuple[Floats, Floats]:
+    """The shapes (shapes, scales), white noise first, and their prior."""
+    sizes = 2.0 ** np.arange(n_scales)
+
+    def scaled(term: Floats, strengths: Floats) -> list[Floats]:
+        return [strength * thinned(term, density) for strength in strengths]
+
+    def wave(length: float, factor: float, least: float = 0.08) -> list[Floats]:
+        """From a weak one, by steps of this factor, to one that drowns the white noise."""
+        at_16, at_1 = wave_variances(length, np.array([16.0, 1.0]))
+        strengths = np.exp(np.arange(np.log(least / at_16), np.log(20 / at_1), np.log(factor)))
+        return scaled(wave_variances(length, sizes), strengths)
+
+    def drifts(factor: float) -> list[Floats]:
+        # A straight trend, whose variance grows with the cube of the scale.
+        trends = scaled(
+            sizes**3, np.exp(np.arange(np.log(_LEAST_DRIFT / 16**3), np.log(20), np.log(factor)))
+        )
+        return trends + [
+            each for length in _DRIFT_LENGTHS for each in wave(length, factor, _LEAST_DRIFT)
+        ]
+
+    short = [*wave(1.0, 2.5)[:5], *wave(3.0, 2.5)[:6]]
+    alternating = scaled(1.5 / sizes, np.geomspace(0.08, 5, 12))
+    families = {
+        "white": (_WHITE, [0 * sizes]),
+        "alternating": (
+            _ALTERNATING,
+            alternating + [a + b for a, b in product(alternating[3::4], wave(8.0, 2.5))],
+        ),
+        "wave": (_WAVE, [each for length in _LENGTHS for each in wave(length, 1.45)]),
+        "two waves": (
+            _TWO_WAVES,
+            [a + b for a, b in product(short, wave(20.0, 2.0, _LEAST_DRIFT)[:8])],
+        ),
+        "drift": (_DRIFT, drifts(1.8) + [a + b for a, b in product(short[1::3], drifts(3.0))]),
+    }
+    shapes = 1 + np.array([shape for _, members in families.values() for shape in members])
+    prior = np.concatenate(
+        [np.full(len(members), share / len(members)) for share, members in families.values()]
+    )
+    return shapes, prior

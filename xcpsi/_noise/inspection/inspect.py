@@ -1,0 +1,68 @@
+"""The steps of the inspection, for a block of whole series."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._noise.inspection.dead import fill_values, interpolated, stuck
+from xcpsi._noise.inspection.levels import level_starts
+from xcpsi._noise.inspection.outliers import outliers
+from xcpsi._noise.inspection.packed import Packed
+from xcpsi._noise.inspection.spread import spreads
+
+# A level's variance is raised by this over the root of its number of points, which is about one
+# standard error: a short stretch is singled out because it looks unusual.
+_LEVEL_MARGIN = 2.0
+
+
+class Inspection(NamedTuple):
+    skipped: Bools  # (R, n)
+    fill_values: Floats  # the distinct ones among those
+    levels: Floats | None  # (R, n): relative to each series' mean level; None if they are all 1
+
+
+def inspect(values: Floats, groups: Ints) -> Inspection:
+    """`groups` (n) numbers the sequence of each point, and ascends."""
+    series, skipped = Packed.of(values, groups), np.zeros(values.shape, bool)
+
+    def skip(found: Bools) -> None:
+        skipped[np.nonzero(found)[0], series.points[found]] = True
+
+    is_fill = fill_values(series)
+    fills = np.unique(series.values[is_fill])
+    skip(is_fill)
+    series = series.without(is_fill)
+    is_dead = stuck(series) | interpolated(series)
+    skip(is_dead)
+    series = series.without(is_dead)
+
+    starts = level_starts(series)
+    lengths, rows = np.diff(starts, append=values.size), starts // values.shape[1]
+    second_steps = series.differences(2)
+    near, far = (
+        spreads(each, starts, series.resolution[rows]) for each in (series.steps, second_steps)
+    )
+    # An outlier is compared with points two away, which in a wandering series lie further off.
+    skip(
+        outliers(
+            series, np.repeat(np.maximum(near, far), lengths).reshape(values.shape), second_steps
+        )
+    )
+    levels = _levels_by_point(series, starts, near) if len(starts) > len(values) else None
+    return Inspection(skipped, fills, levels)
+
+
+def _levels_by_point(series: Packed, starts: Ints, spread: Floats) -> Floats:
+    n_series, n_points = series.values.shape
+    rows, places = np.divmod(starts, n_points)
+    counts = np.add.reduceat(~np.isnan(series.values.ravel()), starts, dtype=np.int64)
+    is_alone = np.bincount(rows)[rows] == 1
+    logs = (
+        np.log(np.where(is_alone, 1.0, spread))
+        + np.log1p(_LEVEL_MARGIN / np.sqrt(np.maximum(counts, 1))) / 2
+    )
+    logs -= (np.bincount(rows, counts * logs) / np.maximum(series.counts, 1))[rows]
+    firsts = rows * n_points + series.points[rows, places] * (places > 0)
+    lengths = np.diff(firsts, append=series.values.size)
+    return np.repeat(np.where(is_alone, 1.0, np.exp(logs)), lengths).reshape(n_series, n_points)

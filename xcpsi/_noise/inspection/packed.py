@@ -1,0 +1,81 @@
+"""Series with their observed points moved together."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xcpsi._core.types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Packed:
+    """(R, n) each. A row's observed points come first, and NaN follows."""
+
+    values: Floats
+    points: Ints  # where each value came from
+    groups: Ints
+
+    @classmethod
+    def of(cls, values: Floats, groups: Ints) -> "Packed":
+        """`groups` (n) numbers the sequence of each point."""
+        whole = (np.broadcast_to(each, values.shape) for each in (np.arange(len(groups)), groups))
+        return cls(values, *whole).without(np.isnan(values))
+
+    def without(self, dropped: Bools) -> "Packed":
+        if not dropped.any():
+            return self
+        values = np.where(dropped, np.nan, self.values)
+        order = np.argsort(np.isnan(values), axis=1, kind="stable")
+        return Packed(
+            *(np.take_along_axis(a, order, 1) for a in (values, self.points, self.groups))
+        )
+
+    def differences(self, lag: int) -> Floats:
+        """(R, n): from each value to the one `lag` later; NaN if that is in another sequence."""
+        out = np.full(self.values.shape, np.nan)
+        within = self.groups[:, lag:] == self.groups[:, :-lag]
+        np.subtract(self.values[:, lag:], self.values[:, :-lag], out=out[:, :-lag], where=within)
+        return out
+
+    @cached_property
+    def steps(self) -> Floats:
+        return self.differences(1)
+
+    @cached_property
+    def counts(self) -> Ints:
+        return np.count_nonzero(~np.isnan(self.values), axis=1)
+
+    @cached_property
+    def resolution(self) -> Floats:
+        """(R): the least step that each series takes; infinite if it takes none."""
+        sizes = np.abs(self.steps)
+        return sizes.min(axis=1, where=sizes > 0, initial=np.inf)
+
+
+def neighbours(array: Floats, owners: Ints, places: Ints, offsets: Ints) -> Floats:
+    """(places, offsets): the entries of a flat array; NaN where they have another owner."""
+    around = places[:, None] + offsets
+    inside = np.clip(around, 0, len(array) - 1)
+    return np.where(
+        (around == inside) & (owners[inside] == owners[places, None]), array[inside], np.nan
+    )
+
+
+def median_of_observed(values: Floats) -> Floats:
+    """Along the last axis; NaN if there is none. Much quicker than ``np.nanmedian``."""
+    ordered, count = np.sort(values), np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
+    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
+    return np.take_along_axis(ordered, middle, -1).mean(axis=-1)
+
+
+def runs_of(mask: Bools) -> tuple[Ints, Ints]:
+    """The starts and stops of the runs of true entries in a flat mask."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def mask_of(starts: Ints, stops: Ints, size: int) -> Bools:
+    mask, lengths = np.zeros(size, bool), stops - starts
+    mask[np.arange(lengths.sum()) + np.repeat(stops - np.cumsum(lengths), lengths)] = True
+    return mask
