@@ -145,6 +145,14 @@ def test_a_join_never_speaks_for_all_with_the_first_ones_settings(announced):
     pd.testing.assert_frame_equal(joined.cpsi.segments(second), parts[1].cpsi.segments(second))
 
 
+@LAYOUTS
+def test_a_join_of_arrays_with_the_same_labels_is_not_drawn_on_one(layout):
+    arrays = (SIGNAL, SIGNAL.roll(probe=11))
+    parts = [data.cpsi.infer("probe", window=8, layout=layout, **GIVEN) for data in arrays]
+    with pytest.raises(ValueError, match="more pairs than the analysis of one array"):
+        xr.concat(parts, parts[0]["location"].dims[0]).cpsi.segments(SIGNAL)
+
+
 def test_a_join_with_untested_or_unadjusted_pairs_is_not_judged():
     settings = GIVEN | {"layout": "pairs", "window": 8}
     tested, other = (part.cpsi.infer("probe", **settings) for part in (SIGNAL[:3], SIGNAL[3:]))

@@ -192,6 +192,30 @@ class ResultAccessor(DataAccessor):
 
         write_seg(self._data, da, path, position, alpha, chrom)
 
+    def skipped(self, da: Data) -> Data:
+        """The mask of the outliers and stuck stretches that were treated as missing.
+
+        Parameters
+        ----------
+        da : DataArray or Dataset
+            What was analysed.
+
+        Returns
+        -------
+        DataArray or Dataset
+            Booleans like `da`, lazy if `da` is. They are false where `da` itself is missing.
+
+        Examples
+        --------
+        >>> da = xcpsi.simulate()["signal"]
+        >>> da[3, 50] = 12
+        >>> bool(da.cpsi.detect("probe").cpsi.skipped(da)[3, 50])
+        True
+        """
+        from xcpsi._labelled.segmentation import skipped
+
+        return skipped(self._data, da)
+
     def plot(
         self,
         da: xr.DataArray | xr.Dataset,

@@ -25,7 +25,9 @@ def move_long_attrs(attrs: dict[str, Any]) -> tuple[dict[str, Any], dict[str, xr
         if isinstance(text, str) and len(text) > _LONGEST_TEXT:
             # Named by content, so that joined results neither mix theirs up nor fail to align.
             variable = f"xcpsi_{name}_{hashlib.blake2b(text.encode(), digest_size=6).hexdigest()}"
-            packed = np.frombuffer(zlib.compress(text.encode(), level=1), np.int8).copy()
+            # The bulk is base64 of compressed arrays, in which a search for repeats finds nothing.
+            packer = zlib.compressobj(strategy=zlib.Z_HUFFMAN_ONLY)
+            packed = np.frombuffer(packer.compress(text.encode()) + packer.flush(), np.int8).copy()
             described = {"long_name": f"the attribute {name!r}, compressed with zlib"}
             coords[variable] = xr.Variable(f"{variable}_byte", packed, described)
             attrs[name] = json.dumps({"stored_in": variable})

@@ -15,7 +15,6 @@ from xcpsi._labelled import schema, stamps
 from xcpsi._labelled.migration import opened
 from xcpsi._labelled.schema import ADJUSTED, CHANGE, LABEL, PAIR
 
-HOW_TO_JOIN = 'Make the results with layout="pairs", and join them with xr.concat(results, "pair").'
 # The two forms of a p-value agree to this, even if they were rounded to two decimals.
 _ROUNDING = 0.02
 
@@ -65,7 +64,8 @@ class Reading:
             raise ValueError(
                 "Some pairs of the result stand under the location or the labels of others. That "
                 "happens when grids are joined, as xarray may keep the first one's coordinates, or "
-                f"when `location` is edited. {HOW_TO_JOIN}"
+                'when `location` is edited. Make the results with layout="pairs", and join them '
+                'with xr.concat(results, "pair").'
             )
 
     def _is_relabelled(self) -> bool:
@@ -124,11 +124,8 @@ class Reading:
         if given in marked or len(marked) == 1:
             return given if given in marked else marked[0]
         # New labels under the old name have no mark.
-        return (
-            given
-            if given in variables and variables[given].attrs.keys().isdisjoint(schema.MARKS)
-            else None
-        )
+        is_plain = given in variables and variables[given].attrs.keys().isdisjoint(schema.MARKS)
+        return given if is_plain else None
 
     @cached_property
     def has_own_settings(self) -> bool:
@@ -158,55 +155,7 @@ class Reading:
         axis = self.recorded.series_dims.index(dim)
         return np.unravel_index(self.series, self.recorded.series_shape)[axis]
 
-    @cached_property
-    def problems(self) -> Ints:
-        """A number for each problem of the data, and zero for all if there were none."""
-        keys = []
-        for dim in self.recorded.problem_dims:
-            name, original = self.label_name(dim), self.original_places(dim)
-            known = [] if original is None else [original]
-            if name is not None:
-                known.append(self.column(name))
-            known += self._problem_places(dim)
-            if not known and self._unknown_dims:
-                raise self._untraceable()
-            keys += known
-        return _codes(keys, self.n_pairs)
-
-    def _problem_places(self, dim: str) -> list[Ints]:
-        """Positions tell apart the problems of a grid whose labels repeat, as after a join."""
-        along = set() if self.is_list else self._dims_of(dim)
-        others = (other for other in (CHANGE, *self.recorded.series_dims) if other != dim)
-        stacked = along & set().union(*map(self._dims_of, others))
-        stacked |= {d for d in along if isinstance(self.result.indexes.get(d), pd.MultiIndex)}
-        if self.series is None and not all(self.result.get_index(d).is_unique for d in stacked):
-            raise self._untraceable()
-        return [self.places[d] for d in along - stacked]
-
-    def families(self) -> Ints:
-        """A number for each set of pairs that is adjusted together.
-
-        That is a problem. A dimension that was added afterwards counts as one of problems.
-        """
-        unknown, levels = self._unknown_dims, self._unknown_levels()
-        own = (PAIR,) if self.is_list else (CHANGE, *self.recorded.series_dims)
-        lost = [dim for dim in own if not self._dims_of(dim) and not self._is_scalar(dim)]
-        if levels or (unknown and lost):
-            # They are old dimensions under new names, if no pair of the one analysis repeats.
-            if self.series is None:
-                raise self._untraceable()
-            unknown = []
-        families = _codes([self.problems, *(self.places[dim] for dim in unknown)], self.n_pairs)
-        if self.stamped and self.n_pairs:
-            identities = [families, self.column("effect"), *map(self.column, schema.STAMPS)]
-            if _codes(identities, self.n_pairs).max() + 1 < self.n_pairs:
-                raise ValueError(
-                    "The result holds some pairs more than once, and they would count as separate "
-                    "tests. Select each pair once, or adjust before you reshape or join."
-                )
-        return families
-
-    def _dims_of(self, dim: str) -> set[Hashable]:
+    def dims_of(self, dim: str) -> set[Hashable]:
         """The dimension that now stands for one that the result had, if it can be traced."""
         if dim in self.recorded.series_dims:
             name, tracers = self.recorded.name(dim), [self.label_name(dim)]
@@ -217,43 +166,15 @@ class Reading:
         found = [self.result.variables[name].dims for name in tracers if self.covers(name)]
         return {dims[0] for dims in found if len(dims) == 1}
 
-    def _is_scalar(self, dim: str) -> bool:
-        name = self.label_name(dim) if dim in self.recorded.series_dims else "location"
-        return name is not None and not self.result.variables[name].ndim
-
-    @cached_property
-    def _unknown_dims(self) -> list[Hashable]:
-        own = (PAIR, CHANGE) if self.is_list else (CHANGE,)
-        known = set().union(*map(self._dims_of, (*own, *self.recorded.series_dims)))
-        return [dim for dim in self.places if dim not in known]
-
-    def _unknown_levels(self) -> list[Hashable]:
-        """The levels of stacked dimensions that are none of the result's own labels."""
-        own = {*schema.RESERVED, PAIR, *self.recorded.names(self.recorded.series_dims)}
-        indexes = (self.result.indexes.get(dim) for dim in self.places)
-        return [
-            name
-            for index in indexes
-            if isinstance(index, pd.MultiIndex)
-            for name in index.names
-            if name not in own and not set(schema.MARKS) & set(self.result[name].attrs)
-        ]
-
-    def _untraceable(self) -> ValueError:
-        return ValueError(
-            f"The dimensions {tuple(self.places)} no longer tell which pairs belong to one "
-            "problem. Give them their own names back, or make this call before you reshape."
-        )
-
     def changes(self) -> Ints:
         """What `plot_test` calls each pair's change: its position along ``changepoint``."""
         if CHANGE in self.places:
             return self.places[CHANGE]
         if self.covers(CHANGE) and self.column(CHANGE).dtype.kind in "iuf":
             return self.column(CHANGE).astype(np.int64)
-        along = [] if self.is_list else [*self._dims_of(CHANGE)]
-        if along and along[0] not in self.result.indexes.keys() - {"location"}:
-            return self.places[along[0]]
+        for dim in () if self.is_list else self.dims_of(CHANGE):
+            if not isinstance(self.result.indexes.get(dim), pd.MultiIndex):  # renamed or swapped
+                return self.places[dim]
         return change_numbers(np.zeros(self.n_pairs, np.int64), self.column("location"))
 
     def p_values(self) -> Floats:
@@ -280,12 +201,12 @@ class Reading:
         if (~(verdicts >= p_values - _ROUNDING * verdicts) & ~np.isnan(p_values)).any():
             raise ValueError(
                 f"Only some pairs of the result have a valid {ADJUSTED!r}. Call `adjust` again, "
-                f"now that the parts are joined, or drop that variable."
+                "now that the parts are joined, or drop that variable."
             )
         return verdicts
 
 
-def _codes(keys: list[NDArray[Any]], n_pairs: int) -> Ints:
+def codes(keys: list[NDArray[Any]], n_pairs: int) -> Ints:
     """A number for each distinct combination of the keys."""
     codes = np.zeros(n_pairs, np.int64)
     for key in keys:
@@ -296,7 +217,7 @@ def _codes(keys: list[NDArray[Any]], n_pairs: int) -> Ints:
 
 def _determines(keys: NDArray[Any], values: Any) -> bool:
     """Whether equal keys have equal values."""
-    return bool(_codes([keys], len(keys)).max() == _codes([keys, values], len(keys)).max())
+    return bool(codes([keys], len(keys)).max() == codes([keys, values], len(keys)).max())
 
 
 def _altered() -> ValueError:

@@ -4,8 +4,8 @@ xarray keeps the first Dataset's attributes in a join, and may keep its coordina
 variables always travel with their pair, so the stamps are data variables.
 """
 
-import hashlib
 import json
+import zlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -93,7 +93,7 @@ def pair_stamps(location: NDArray[Any], score: NDArray[Any], *labels: NDArray[An
 
 
 def _digest(content: bytes) -> int:
-    return int.from_bytes(hashlib.blake2b(content, digest_size=8).digest(), "little") % _PRIME
+    return zlib.crc32(content) % _PRIME
 
 
 def combined_hashes(arrays: Iterable[NDArray[Any]]) -> NDArray[np.uint64]:

@@ -64,7 +64,7 @@ def _root_mean_squares(values: Floats, bins: Ints, n_bins: int) -> pd.DataFrame:
 
 def _draw_skipped(ax: Axes, scene: Scene, starts: Ints, edges: Floats) -> dict[str, Any]:
     if scene.raw_values is None:
-        return {"no points skipped: outliers were kept": symbol("", "none")}
+        return {"no points skipped": symbol("", "none")}
     n_raw, n_kept = (
         reduce_bins(values, scene.series, scene.track.points, starts).n_observed.sum(axis=0)
         for values in (scene.raw_values, scene.values)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xcpsi._checks import check_choice
 from xcpsi._core.types import Floats
+from xcpsi._labelled.families import families
 from xcpsi._labelled.migration import opened
 from xcpsi._labelled.reading import Reading
 from xcpsi._labelled.schema import ADJUSTED
@@ -52,10 +53,10 @@ def _adjusted(
         for (name, (dims, attrs)), values in zip(frames.items(), arrays, strict=True)
     }
     reading = Reading(rest.assign(loaded), needs_inference=True)
-    tests = pd.DataFrame({"p": reading.p_values(), "family": reading.families()})
+    tests = pd.DataFrame({"p": reading.p_values(), "family": families(reading)})
     tests = tests.dropna().sort_values("p", kind="stable")
-    families = tests.groupby("family")["p"]
-    tests = tests.assign(n_tests=families.transform("size"), rank=families.cumcount() + 1)
+    by_family = tests.groupby("family")["p"]
+    tests = tests.assign(n_tests=by_family.transform("size"), rank=by_family.cumcount() + 1)
     of_pairs = _METHODS[method](tests).clip(upper=1).reindex(range(reading.n_pairs))
     adjusted = np.full(reading.selected.shape, np.nan)
     adjusted[reading.chosen] = of_pairs.to_numpy(float)
