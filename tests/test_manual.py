@@ -41,19 +41,64 @@ def test_code_in_the_manual(page):
             namespace = session.globs
 
 
-def test_the_reference_names_every_public_argument_and_variable():
-    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
-    accessor, functions = (
-        type(xr.Dataset().cpsi),
-        [xcpsi.Noise, xcpsi.from_dataframe, xcpsi.simulate],
-    )
-    names = [
-        (owner, name) for owner in (accessor, xcpsi.Noise) for name in dir(owner) if name[0] != "_"
+def public_members():
+    owners = (type(xr.Dataset().cpsi), xcpsi.Noise)
+    members = {
+        name: getattr(owner, name) for owner in owners for name in dir(owner) if name[0] != "_"
+    }
+    return members | {name: getattr(xcpsi, name) for name in dir(xcpsi) if name[0] != "_"}
+
+
+def as_written(function):
+    """Each parameter with its default, as a call would spell it."""
+    return [
+        name if parameter.default is parameter.empty else f"{name}={parameter.default!r}"
+        for name, parameter in inspect.signature(function).parameters.items()
+        if name != "self"
     ]
-    functions += [getattr(owner, name) for owner, name in names if callable(getattr(owner, name))]
-    arguments = {name for function in functions for name in inspect.signature(function).parameters}
-    wanted = arguments - {"self"} | {name for _, name in names} | RESERVED
-    assert wanted <= set(re.findall(r"\w+", reference))
+
+
+def faults_of(reference):
+    """The names whose entry in the first column of a table is absent, or differs from the code."""
+    rows = [line.split("|")[1:3] for line in reference.splitlines() if line.startswith("|")]
+    entries = [
+        (entry.replace('"', "'"), beside)
+        for first, beside in rows
+        for entry in re.findall("`(.*?)`", first)
+    ]
+    listed = {}
+    for entry, _ in entries:
+        if call := re.fullmatch(r"(?:[\w.]+\.)?(\w+)(?:\((.*)\))?", entry):
+            name, arguments = call[1], [a for a in (call[2] or "").split(", ") if a not in "*"]
+            if arguments[-1:] == ["..."]:  # The table of keywords says which calls take each.
+                arguments[-1:] = [e for e, beside in entries if "=" in e and f"`{name}`" in beside]
+            listed.setdefault(name, []).append(sorted(arguments))
+    wanted = {name: [] for name in RESERVED} | {
+        name: sorted(as_written(member)) if callable(member) else []
+        for name, member in public_members().items()
+    }
+    return {name for name, arguments in wanted.items() if arguments not in listed.get(name, [])}
+
+
+REFERENCE = (ROOT / "docs" / "api.md").read_text("utf-8")
+
+
+def test_the_reference_gives_every_call_argument_default_and_variable():
+    assert faults_of(REFERENCE) == set()
+
+
+@pytest.mark.parametrize(
+    ("text", "replacement", "faults"),
+    [
+        ("table(alpha=None)", "table()", {"table"}),
+        ("fitted(da, alpha=0.05)", "fitted(da, alpha=0.01)", {"fitted"}),
+        ("adjust(method)", "adjust(method, alpha)", {"adjust"}),
+        ("| `by=None` |", "| |", {"detect", "infer"}),
+        ("| `p_naive` |", "| |", {"p_naive"}),
+    ],
+)
+def test_a_fault_in_the_reference_is_found(text, replacement, faults):
+    assert faults_of(REFERENCE.replace(text, replacement)) == faults
 
 
 def run_example(name, monkeypatch, capsys, *arguments):
