@@ -2,6 +2,7 @@
 
 import pickle
 import threading
+import warnings
 import weakref
 
 import dask
@@ -210,6 +211,14 @@ def test_a_warning_reaches_whoever_computes(scheduler):
     with pytest.warns(UserWarning, match="Constant components") as caught:
         selected.compute(scheduler=scheduler, num_workers=1)
     assert len(caught) == 1
+
+
+def test_what_is_computed_at_the_call_warns_there_and_not_again():
+    data = SIGNAL.where(SIGNAL["patient"] != SIGNAL["patient"][0], 1.0).chunk()
+    with pytest.warns(UserWarning, match="Constant components"):
+        result = data.cpsi.detect("probe", **WINDOWLESS)
+    with warnings.catch_warnings(action="error"):
+        result.compute()
 
 
 def test_a_masked_array_has_missing_values(memory):

@@ -37,6 +37,20 @@ def load_labels(array: Any) -> Any:
     return np.asarray(array.compute(scheduler=None if lives_on_cluster(array) else dask.get))
 
 
+def computed(value: Any) -> Any:
+    """The value of what a runner delivered. If it is known, it goes through no scheduler."""
+    if not is_lazy(value):
+        return value
+    import dask
+
+    return value.compute(scheduler=dask.get if _is_known(value) else None)
+
+
+def _is_known(value: Any) -> bool:
+    """Whether a runner has delivered the value itself, or a graph that only holds it."""
+    return not is_lazy(value) or len(value.__dask_graph__()) == 1
+
+
 def as_array(value: Any, shape: tuple[int, ...], dtype: Any) -> Any:
     """An array that `apply` returned, as a dask array if it is lazy."""
     if not is_lazy(value):
@@ -66,7 +80,13 @@ def _as_delayed(value: Any) -> Any:
 
 
 def with_warnings(describe: Callable[[Any], list[str]], value: Any) -> Any:
-    """The value. Whoever computes it gets `describe(value)` as warnings, under any scheduler."""
+    """What a runner delivered, with `describe(value)` as warnings as soon as it is known.
+
+    They reach whoever computes it, under any scheduler.
+    """
+    if _is_known(value):
+        _warn_of(describe(computed(value)))
+        return value
     # With two uses of the value, dask cannot fuse the notice into a task that keeps it to itself.
     return apply(_after_notice, value, apply(partial(_notice, describe), value))
 
