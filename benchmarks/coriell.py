@@ -25,6 +25,17 @@ def read_autosomes(path: Path) -> xr.DataArray:
     return xr.DataArray(lines.to_numpy().T, coords, ("line", "probe"))
 
 
+def breakpoints(abnormal, chromosomes):
+    """The line and the probe of each change of status, away from the chromosomes' ends."""
+    lines, probes = np.nonzero(abnormal[:, 1:] != abnormal[:, :-1])
+    return [
+        (line, probe)
+        for line, probe in zip(lines, probes + 1, strict=True)
+        if MARGIN <= probe <= len(chromosomes) - MARGIN
+        and chromosomes[probe - MARGIN] == chromosomes[probe + MARGIN - 1]
+    ]
+
+
 def evaluate(folder: Path, window: int, most_changes: int | None) -> dict[str, float]:
     ratios = read_autosomes(folder / "snijders_coriell.tsv")
     abnormal = read_autosomes(folder / "snijders_coriell_status.tsv").values != "Normal"
@@ -40,12 +51,9 @@ def evaluate(folder: Path, window: int, most_changes: int | None) -> dict[str, f
     on_same_chromosome = result.chromosome.values[:, None] == chromosomes
     null = result.selected.values & ~(on_same_chromosome @ abnormal.T)
     significant = result.p_value.values < LEVEL
-    lines, probes = np.nonzero(abnormal[:, 1:] != abnormal[:, :-1])
     found = [
         significant[np.abs(result.location.values - probe) <= NEAR, line].any()
-        for line, probe in zip(lines, probes + 1, strict=True)
-        if MARGIN <= probe <= len(chromosomes) - MARGIN
-        and chromosomes[probe - MARGIN] == chromosomes[probe + MARGIN - 1]
+        for line, probe in breakpoints(abnormal, chromosomes)
     ]
     return {
         "null tests": null.sum(),

@@ -12,6 +12,9 @@ from xcpsi._core.types import Floats
 # The entries of `Covariance.tails`. The first two are a single point's, and averaging dilutes
 # them. The third stands for the error of the estimated variance, which no averaging removes.
 SKEWNESS, KURTOSIS, DOUBT = range(3)
+# Standard errors. Once outliers are skipped no tail stays exponential, so from here on it is taken
+# to fall as a normal one does, of the wider variance that has been reached.
+_FARTHEST = 8.0
 _LEAST_KURTOSIS = 1e-9  # normal to within rounding
 
 
@@ -29,11 +32,17 @@ def effect_shapes(tails: Floats, dilution: Floats) -> Floats:
 def dilution_of(taps: Floats) -> Floats:
     """(T, 2), from the weights (T, n) of contrasts, each times its point's noise level."""
     shares = taps / np.linalg.norm(taps, axis=1, keepdims=True)
-    return np.stack([(shares**power).sum(axis=1) for power in (3, 4)], axis=1)
+    cubes = shares * shares * shares
+    return np.stack([cubes.sum(axis=1), (cubes * shares).sum(axis=1)], axis=1)
 
 
 def normal_scores(z: Floats, shapes: Floats) -> Floats:
     """The standard normal values that are as rare as `z` (T, ...), in standard errors."""
+    near = np.clip(z, -_FARTHEST, _FARTHEST)
+    return _signed_root(near, shapes) * np.maximum(np.abs(z) / _FARTHEST, 1)
+
+
+def _signed_root(z: Floats, shapes: Floats) -> Floats:
     skewness, kurtosis = (part.reshape(-1, *[1] * (z.ndim - 1)) for part in shapes.T)
     # The family needs a kurtosis over 5/3 of the squared skewness, and degenerates near that.
     kurtosis = np.maximum(kurtosis, np.maximum(2 * skewness**2, _LEAST_KURTOSIS))

@@ -21,6 +21,7 @@ _SECONDS_PER_VALUE = 6e-8
 class Inspected(NamedTuple):
     skipped: Skipped
     fill_values: Floats
+    outlying: Floats  # (P, D): see `Inspection`
     levels: Levels | None
 
 
@@ -30,6 +31,7 @@ class _Block(NamedTuple):
     starts: Ints
     stops: Ints
     fill_values: Floats
+    outlying: Floats
     level_starts: Ints
     level_values: Floats
 
@@ -61,7 +63,10 @@ def inspect_all(runner: Runner, shape: tuple[int, ...], sequences: list[Points])
         series, starts = np.divmod(whole.level_starts, n_points)
         levels = Levels.from_runs(shape, series, starts, whole.level_values)
     return Inspected(
-        Skipped(shape, whole.starts, whole.stops), np.unique(whole.fill_values), levels
+        Skipped(shape, whole.starts, whole.stops),
+        np.unique(whole.fill_values),
+        whole.outlying.reshape(shape[:2]),
+        levels,
     )
 
 
@@ -70,10 +75,10 @@ def _inspect(sequences: list[Points], origin: int, values: NDArray[Any]) -> _Blo
     rows = np.ascontiguousarray(values, dtype=float).reshape(-1, values.shape[2])
     groups = np.repeat(np.arange(len(sequences)), list(map(len, sequences)))
     if all(isinstance(points, range) for points in sequences):
-        skipped, fill_values, levels = inspect(rows, groups)
+        skipped, fill_values, outlying, levels = inspect(rows, groups)
     else:
         order = np.concatenate(sequences)
-        skipped, fill_values, levels = inspect(np.take(rows, order, axis=1), groups)
+        skipped, fill_values, outlying, levels = inspect(np.take(rows, order, axis=1), groups)
         back = np.argsort(order)
         skipped, levels = skipped[:, back], None if levels is None else levels[:, back]
     # A column of padding ends every run with its series.
@@ -82,5 +87,10 @@ def _inspect(sequences: list[Points], origin: int, values: NDArray[Any]) -> _Blo
     levels = np.ones((0, 0)) if levels is None else levels
     changes = np.flatnonzero(np.diff(levels, prepend=1.0))
     return _Block(
-        starts + shift, stops + shift, fill_values, origin + changes, levels.ravel()[changes]
+        starts + shift,
+        stops + shift,
+        fill_values,
+        outlying,
+        origin + changes,
+        levels.ravel()[changes],
     )

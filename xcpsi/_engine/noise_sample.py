@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcpsi._core.levels import Levels
+from xcpsi._core.types import Floats
+from xcpsi._engine.inspection import Inspected
 from xcpsi._engine.reads import Points, Read, as_index
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.screening import value_range
@@ -44,7 +46,7 @@ def fit_problems(
     runner: Runner,
     shape: tuple[int, ...],
     sequences: list[Points],
-    levels: Levels | None,
+    inspected: Inspected,
     window: int,
 ) -> list[Fit]:
     """The automatic estimate for each block of problems."""
@@ -52,12 +54,18 @@ def fit_problems(
     pieces = sample_points(sequences, n_components, window)
     n_values = n_components * sum(map(len, pieces))
     height = max(1, min(_TASK_SERIES // n_components, _SAMPLE_VALUES // n_values))
-    calls = []
+    calls, levels = [], inspected.levels
     for top in range(0, n_problems, height):
         problems = range(top, min(top + height, n_problems))
         own = None if levels is None else levels.for_problems(slice(top, problems.stop))
         samples = (runner.call(_as_sample, Read(problems, piece)) for piece in pieces)
-        calls.append((window, _Places(own, pieces), *samples))
+        calls.append(
+            (
+                window,
+                _Places(own, inspected.outlying[top : problems.stop].ravel(), pieces),
+                *samples,
+            )
+        )
     return runner.fetch(
         runner.map("estimating noise", _fit, calls, n_problems * n_values * _SECONDS_PER_VALUE)
     )
@@ -65,6 +73,7 @@ def fit_problems(
 
 class _Places(NamedTuple):
     levels: Levels | None
+    outlying: Floats
     pieces: list[Points]
 
 
@@ -80,7 +89,7 @@ def _fit(window: int, places: _Places, *samples: Any) -> Fit:
         parts = (places.levels.for_points(as_index(piece)) for piece in places.pieces)
         levels = np.hstack([part.read(part.profile.ravel(), 0, part.n_points) for part in parts])
     borders = np.cumsum([0, *map(len, places.pieces[:-1])])
-    return fit_noise(rows, levels, borders, values.shape[1], window)
+    return fit_noise(rows, levels, places.outlying, borders, values.shape[1], window)
 
 
 def pooled_sums(runner: Runner, shape: tuple[int, ...], sequences: list[Points]) -> Any:

@@ -56,7 +56,7 @@ def automatic_noise(
 ) -> Noise:
     """Of the live points, at each series' mean level."""
     live, sequences = SkippingRunner(runner, inspected.skipped), [group.points for group in groups]
-    fits = fit_problems(live, layout.shape, sequences, inspected.levels, window)
+    fits = fit_problems(live, layout.shape, sequences, inspected, window)
     _warn_of_doubts(layout, fits)
     dims = (*layout.problem_dims, *layout.component_dims)
     axes = tuple(axis_of(layout.data, dim, dim in layout.component_dims) for dim in dims)

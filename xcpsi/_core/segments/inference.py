@@ -98,9 +98,13 @@ def segment(
     penalties: Floats,
     discounts: Discounts,
     segmenter: Segmenter,
+    is_estimate: bool,
 ) -> Segmentation:
     """`autocovariance` is the stationary one nearest to `noise`."""
-    scaling, min_size = scaling_of(autocovariance, values.shape[1], segmenter), segmenter.min_size
+    scaling, min_size = (
+        scaling_of(autocovariance, values.shape[1], segmenter, is_estimate),
+        segmenter.min_size,
+    )
     series = series_of(values, noise.levels, scaling.units, penalties, discounts)
     forward = sweep_series(series, min_size)
     changes = changes_of(series, forward, min_size)

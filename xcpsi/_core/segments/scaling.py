@@ -15,6 +15,10 @@ OVERSHOOT = 0.583
 _NEWTON_STEPS = 12  # They converge to rounding error in about eight.
 # A stretch twice as long must lower the variance by 7%. Under drift a short one is the better.
 _PRICE_OF_LENGTH = 0.1
+# What an estimate takes for drift may be steps too many to tell apart, and a unit that allowed for
+# all of it would hide every short segment. So it counts up to this many times the variance at a
+# window of 16, which leaves a wave whole, and the tests judge what else gets through.
+_MOST_DRIFT = 2.5
 _SHORTEST_LIMIT = 4  # the shortest stretch that leaves a gap at the change
 SCALES = 2 ** np.arange(1, 8)  # the windows at which series are evidence for each other
 
@@ -42,23 +46,30 @@ def default_penalty(n_points: int, min_size: int) -> float:
     return round(float(_calibrated_penalties(np.ones((1, len(lengths))), lengths, n_points)[0]), 6)
 
 
-def scaling_of(autocovariance: Floats, n_points: int, segmenter: Segmenter) -> Scaling:
+def scaling_of(
+    autocovariance: Floats, n_points: int, segmenter: Segmenter, is_estimate: bool = False
+) -> Scaling:
     """`autocovariance` is (R, lags), and zero beyond."""
     sums = _SumVariance(autocovariance)
     lengths = _segment_lengths(n_points, segmenter.min_size)
     # Of a segment's mean against the whole series', relative to that in white noise of variance 1.
     whole = sums(np.array([n_points])) / n_points**2
     ratios = np.abs(sums(lengths) / lengths - whole * lengths) / (1 - lengths / max(n_points, 2))
+    windows = np.minimum(SCALES, max(n_points // 2, 1))
+    window_variances = (4 * sums(windows) - sums(2 * windows)) / (2 * windows)
+    if is_estimate:
+        ratios = np.minimum(
+            ratios, _MOST_DRIFT * window_variances[:, SCALES <= 16].max(axis=1, keepdims=True)
+        )
     scale = ratios.max(axis=1)
     needed, white = (
         _calibrated_penalties(each, lengths, n_points)
         for each in (ratios / scale[:, None], np.ones((1, len(lengths))))
     )
-    windows = np.minimum(SCALES, max(n_points // 2, 1))
     return Scaling(
         np.sqrt(scale * needed / white),
         _best_windows(sums, n_points, segmenter.max_window),
-        (4 * sums(windows) - sums(2 * windows)) / (2 * windows),
+        window_variances,
     )
 
 

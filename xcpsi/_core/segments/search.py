@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core.intervals import append_interval
 from xcpsi._core.jit import inlined, kernel, subroutine
 from xcpsi._core.quadratic import roots
 from xcpsi._core.segments.line import Line, Tests, allocate_line, build_line
@@ -129,7 +130,7 @@ def _walk(
             continue
 
         if winner.makes_test:
-            n_intervals = _append(edges, n_intervals, start, end)
+            n_intervals = append_interval(edges, n_intervals, start, end)
         if end == span[1]:
             return n_intervals
         start, limit = end, span[1]
@@ -188,15 +189,3 @@ def _propose(known: Known, start: float, end: float) -> tuple[Solution, float]:
         if crossing == end:
             return winner, end
         end = crossing
-
-
-@subroutine
-def _append(edges: Floats, size: int, low: float, high: float) -> int:
-    """Add an interval, merged with the one before if they touch. A full list stays full."""
-    if size == len(edges):
-        return size
-    if size == 0 or edges[size - 1, 1] < low:
-        edges[size, 0] = low
-        size += 1
-    edges[size - 1, 1] = high
-    return size

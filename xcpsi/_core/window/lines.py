@@ -6,7 +6,7 @@ import numpy as np
 
 from xcpsi._core.covariance import Covariance
 from xcpsi._core.jit import kernel
-from xcpsi._core.tails import effect_shapes
+from xcpsi._core.tails import dilution_of, effect_shapes
 from xcpsi._core.types import Floats, Ints
 from xcpsi._core.window.filter import apply_filter
 from xcpsi._core.window.scores import Ranking
@@ -72,20 +72,15 @@ def contrasts(excerpt: Excerpt, stretches: Stretches, tests: Tests) -> Contrasts
         direction *= levels
     std_error = np.sqrt((weights * direction[each, points, own]).sum(axis=1))
     direction /= std_error[:, None, None]
-    shapes = _shapes(covariance, tests, levelled / std_error[:, None])
+    shapes = _shapes(covariance, tests, levelled)
     return Contrasts(effect, std_error, shapes, direction)
 
 
-def _shapes(covariance: Covariance, tests: Tests, weights: Floats) -> Floats | None:
-    """`weights` are the contrast's, times the points' levels and over the standard error."""
+def _shapes(covariance: Covariance, tests: Tests, taps: Floats) -> Floats | None:
     if covariance.tails is None:
         return None
-    problems = covariance.own_index(tests.problems)
-    variance = covariance.marginal[problems, :, tests.components].sum(axis=1, keepdims=True)
-    shares = weights * np.sqrt(variance)
-    cubes = shares * shares * shares
-    dilution = np.stack([cubes.sum(axis=1), (cubes * shares).sum(axis=1)], axis=1)
-    return effect_shapes(covariance.tails[problems, tests.components], dilution)
+    tails = covariance.tails[covariance.own_index(tests.problems), tests.components]
+    return effect_shapes(tails, dilution_of(taps))
 
 
 def slopes(excerpt: Excerpt, stretches: Stretches, tests: Tests, direction: Floats) -> Floats:

@@ -45,7 +45,13 @@ def segment_block(
     discounts = discounts.subset(np.arange(len(discounts.series)))
     noise = unit.noise.serial(problems, rows, autocovariance)
     found = segment(
-        block, noise, autocovariance, unit.penalties[problems], discounts, unit.segmenter
+        block,
+        noise,
+        autocovariance,
+        unit.penalties[problems],
+        discounts,
+        unit.segmenter,
+        unit.noise.covariance.tails is not None,
     )
     _check_precision(unit, found)
     return found, screening

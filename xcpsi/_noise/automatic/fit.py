@@ -11,12 +11,11 @@ from xcpsi._noise.automatic.moments import tail_moments
 from xcpsi._noise.automatic.patterns import SWAMPING, Patterns, find_patterns
 from xcpsi._noise.automatic.sample import Sample
 from xcpsi._noise.automatic.shapes import Shapes, fit_shapes
-from xcpsi._noise.automatic.steps import first_cuts, shared_cuts, standing_cuts
+from xcpsi._noise.automatic.steps import shared_cuts, steps_and_shapes
 from xcpsi._noise.inspection.packed import Packed
 from xcpsi._noise.inspection.spread import spreads
 
 _FEWEST_STEPS = 3  # of a series whose noise is estimated
-_MOST_ROUNDS = 8  # of steps against waves; most samples settle in three
 # The doubt of the variance is taken at this scale. A test that is longer has many points to spare.
 _TYPICAL_SCALE = 3
 _NOISELESS = 1e-3  # of the variance of rounding
@@ -33,30 +32,23 @@ class Fit(NamedTuple):
     patterns: Patterns
 
 
-def fit_noise(values: Floats, levels: Floats, borders: Ints, n_components: int, window: int) -> Fit:
-    """`values` (R, n) holds pieces that begin at `borders`. `levels` is (R, n) or (R, 1)."""
-    sample, units, floors = _standardised(values, levels, borders)
+def fit_noise(
+    values: Floats, levels: Floats, outlying: Floats, borders: Ints, n_components: int, window: int
+) -> Fit:
+    """`values` (R, n) holds pieces that begin at `borders`. `levels` is (R, n) or (R, 1).
+
+    `outlying` is the share of each series that was skipped as outliers.
+    """
+    sample, units, floors = _standardised(values, levels, borders, window)
     live = ~np.isnan(units)
 
-    def shapes_given(cuts: Ints) -> Shapes:
-        return fit_shapes(
-            sample.energies(cuts), sample.density, n_components, window.bit_length() + 1
-        )
-
-    cuts = first_cuts(sample)
-    shapes = shapes_given(cuts)
-    for _ in range(_MOST_ROUNDS):
-        standing = standing_cuts(sample, cuts, shapes.observed)
-        if len(standing) == len(cuts):
-            break
-        cuts, shapes = standing, shapes_given(standing)
-
+    cuts, shapes = steps_and_shapes(sample, n_components)
     factors = [np.zeros((0, n_components))] * (len(values) // n_components)
     if n_components > 1:
         factors, shared = _cohorts(sample, cuts, shapes, live.reshape(-1, n_components), window)
         if len(shared):
             cuts = np.union1d(cuts, shared)
-            shapes = shapes_given(cuts)
+            shapes = fit_shapes(sample.energies(cuts), sample.density, n_components)
 
     weights = np.zeros((len(values), len(terms.basis(window))))
     coloured = live & ~shapes.is_white
@@ -68,7 +60,7 @@ def fit_noise(values: Floats, levels: Floats, borders: Ints, n_components: int, 
     )
     _, starts, stops = sample.segments(cuts)
     segments = np.repeat(np.arange(len(starts)), stops - starts).reshape(values.shape)
-    moments = tail_moments(sample.residuals(cuts), segments, n_components)
+    moments = tail_moments(sample.residuals(cuts), segments, outlying, n_components)
     # A variance whose logarithm has the error e acts as Student's t does: as a kurtosis of 3 e.
     doubt = 3 * shapes.errors[:, min(_TYPICAL_SCALE, window.bit_length() - 1)]
     counts = np.count_nonzero(~np.isnan(sample.values), axis=1)
@@ -86,7 +78,9 @@ def fit_noise(values: Floats, levels: Floats, borders: Ints, n_components: int, 
     )
 
 
-def _standardised(values: Floats, levels: Floats, borders: Ints) -> tuple[Sample, Floats, Floats]:
+def _standardised(
+    values: Floats, levels: Floats, borders: Ints, window: int
+) -> tuple[Sample, Floats, Floats]:
     """The sample, each series' unit (NaN if it has none), and its variance of rounding in that."""
     n_series, n_points = values.shape
     lengths = np.diff(borders, append=n_points)
@@ -103,9 +97,10 @@ def _standardised(values: Floats, levels: Floats, borders: Ints) -> tuple[Sample
         np.add.reduceat(each, borders, axis=1, dtype=float)
         for each in (np.where(observed, values, 0), observed)
     )
+    n_scales = max(int(lengths.max() - 1).bit_length(), window.bit_length() + 1)
     centred = values - np.repeat(totals / np.maximum(counts, 1), lengths, axis=1)
     return (
-        Sample(centred / units[:, None], levels, borders),
+        Sample(centred / units[:, None], levels, borders, n_scales),
         units,
         np.nan_to_num(np.square(resolution / units) / 12),
     )

@@ -11,11 +11,14 @@ _KEPT = np.array([0.75 / 1.5**1.5, 0.5])
 # n times the variances of the two estimates in Gaussian noise: 6 and 24 times the sums of the
 # third and fourth powers of those residuals' correlations, which are 1, -2/3 and 1/6.
 _SAMPLING = np.array([2.5, 33.5])
+# Where outliers were skipped, their like remain wherever high neighbours hid them, and those are
+# the places that get selected. So each counts in the kurtosis as a point of this height.
+_OUTLIER_HEIGHT = 4.0
 _OWN_EVIDENCE = 2.0  # standard errors by which a series must differ from its cohort to count
 _TRIMMED = 0.9  # the quantile at which one wild series stops raising its cohort's kurtosis
 
 
-def tail_moments(residuals: Floats, segments: Ints, n_components: int) -> Floats:
+def tail_moments(residuals: Floats, segments: Ints, outlying: Floats, n_components: int) -> Floats:
     """(R, 2). `segments` (R, n) numbers each point's. The rows are problems of `n_components`."""
     packed = Packed(residuals, segments, segments).without(np.isnan(residuals))
     bends = -np.diff(packed.steps)
@@ -27,6 +30,7 @@ def tail_moments(residuals: Floats, segments: Ints, n_components: int) -> Floats
     variance[~is_known] = 1.0
     skewness = np.einsum("rn,rn->r", squares, bends) / n / variance**1.5
     kurtosis = np.einsum("rn,rn->r", squares, squares) / n / variance**2 - 3
+    kurtosis += _KEPT[1] * outlying * _OUTLIER_HEIGHT**4
     own, errors = np.stack([skewness, kurtosis], axis=1), _SAMPLING / n[:, None]
     own, errors, weights = (
         each.reshape(-1, n_components, each.shape[1])

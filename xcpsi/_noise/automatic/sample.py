@@ -26,6 +26,7 @@ class Sample:
     values: Floats  # centred, in units of the noise from point to point
     levels: Floats  # (R, n) or (R, 1)
     borders: Ints  # the first point of each piece
+    n_scales: int
 
     @cached_property
     def totals(self) -> tuple[Floats, Floats]:
@@ -50,12 +51,6 @@ class Sample:
         room = (counts > 0) @ np.diff(starts, append=self.values.shape[1])
         return np.maximum(counts.sum(axis=1), 1) / np.maximum(room, 1)
 
-    @property
-    def n_scales(self) -> int:
-        return max(
-            (int(np.diff(self.borders, append=self.values.shape[1]).max()) - 1).bit_length(), 1
-        )
-
     def segments(self, cuts: Ints) -> tuple[Ints, Ints, Ints]:
         """The row, start and stop of each segment that the pieces and these cuts leave."""
         bounds = np.union1d(self.fixed_cuts, cuts)
@@ -68,6 +63,13 @@ class Sample:
         out = Energies(np.zeros(shape), np.zeros(shape))
         _add_energies(*self.totals, *self.segments(cuts), out)
         return out
+
+    def misfits(self, cuts: Ints) -> Floats:
+        """(R): minus twice the log likelihood of the segments' means in white noise."""
+        residuals = self.residuals(cuts)
+        counts = np.count_nonzero(~np.isnan(residuals), axis=1)
+        # The floor is far below any rounding, and keeps a noiseless series finite.
+        return counts * np.log(np.nansum(np.square(residuals), axis=1) + 1e-8)
 
     def residuals(self, cuts: Ints) -> Floats:
         """(R, n): about the segments' means, divided by the levels."""
@@ -86,7 +88,8 @@ def _add_energies(
         weights, sums = all_weights[row], all_sums[row]
         for scale in range(out.counts.shape[1]):
             size, count, squares = 1 << scale, 0, 0.0
-            for middle in range(starts[segment] + size, stop, 2 * size):
+            # A last block of under half the size would vary as a finer scale does.
+            for middle in range(starts[segment] + size, stop - (size - 1) // 2, 2 * size):
                 first, last = middle - size, min(middle + size, stop)
                 before, after = weights[middle] - weights[first], weights[last] - weights[middle]
                 if before > 0 and after > 0:

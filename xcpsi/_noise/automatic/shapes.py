@@ -18,6 +18,7 @@ _DRIFT_LENGTHS = (60.0, 200.0, 1e4)
 _LEAST_DRIFT = 0.25  # its variance at a scale of 16, relative to that of the white noise
 # No shape is right to better than a few percent, so fine scales must not outvote the coarse ones.
 _MOST_COUNTS = 1000.0
+_LEVELS_OFF = 3.5  # times the variance at a scale of 16, which is what a wave of length 13 reaches
 _PRIOR_SERIES = 1.0  # the weight of the prior against a cohort
 _EM_STEPS = 12
 _DENSITIES = 16  # Series that are observed about as densely share a catalogue.
@@ -29,17 +30,22 @@ class Shapes(NamedTuple):
 
     variances: Floats  # (R, scales): as if every point were observed
     observed: Floats  # (R, scales): at the series' own density
-    is_white: Bools
     errors: Floats  # (R, scales): the variance of the logarithm of `variances`
+    is_white: Bools
+    colour: Floats  # twice the log of the likelihood, over that of white noise
+    priors: Floats  # (P, shapes): what each problem's components say of the catalogue
 
 
-def fit_shapes(energies: Energies, density: Floats, n_components: int, n_scales: int) -> Shapes:
-    """The rows are problems of `n_components` series. The result has `n_scales` or more scales."""
-    n_scales = max(n_scales, energies.counts.shape[1])
-    counts, squares = (np.pad(each, [(0, 0), (0, n_scales - each.shape[1])]) for each in energies)
-    shrink = _MOST_COUNTS / np.maximum(counts, _MOST_COUNTS)
-    counts, squares = counts * shrink, (squares + _TINY * counts) * shrink
-    total = counts.sum(axis=1, keepdims=True)
+def fit_shapes(
+    energies: Energies, density: Floats, n_components: int, priors: Floats | None = None
+) -> Shapes:
+    """The rows are problems of `n_components` series. `priors` are learnt unless they are given."""
+    shrink = _MOST_COUNTS / np.maximum(energies.counts, _MOST_COUNTS)
+    counts, squares = (
+        energies.counts * shrink,
+        (energies.squares + _TINY * energies.counts) * shrink,
+    )
+    total, n_scales = counts.sum(axis=1, keepdims=True), counts.shape[1]
     complete, prior = _catalogue(n_scales, 1.0)
 
     # The likelihood of each shape, at the scale that suits it best.
@@ -48,14 +54,17 @@ def fit_shapes(energies: Energies, density: Floats, n_components: int, n_scales:
     for kind in np.unique(kinds):
         rows, shapes = kinds == kind, _catalogue(n_scales, kind)[0]
         fitted = np.log(
-            np.maximum(squares[rows] @ (1 / shapes.T) / np.maximum(total[rows], 1), _TINY)
+            np.maximum(squares[rows] / np.maximum(total[rows], 1) @ (1 / shapes.T), _TINY)
         )
-        log_scales[rows], log_likelihood[rows] = (
-            fitted,
-            -(total[rows] * fitted + counts[rows] @ np.log(shapes.T)) / 2,
-        )
-    posterior = _posterior(log_likelihood.reshape(-1, n_components, len(prior)), prior)
-    posterior = posterior.reshape(len(counts), -1)
+        log_scales[rows] = fitted
+        log_likelihood[rows] = total[rows] / -2 * fitted - counts[rows] / 2 @ np.log(shapes.T)
+    by_problem = log_likelihood.reshape(-1, n_components, len(prior))
+    likelihood = _relative(by_problem)
+    priors = _learnt_priors(by_problem, likelihood, prior) if priors is None else priors
+    posterior = (likelihood * priors[:, None]).reshape(len(counts), -1)
+    evidence = posterior.sum(axis=1)
+    posterior /= evidence[:, None]
+    colour = 2 * (np.log(evidence) + log_likelihood.max(axis=1) - log_likelihood[:, 0])
 
     # White noise is taken as such, since a trace of a wave would slow every test for nothing.
     is_white = posterior[:, 0] > 0.5
@@ -64,7 +73,7 @@ def fit_shapes(energies: Energies, density: Floats, n_components: int, n_scales:
     level = weighted.sum(axis=1, keepdims=True)
     mean = level + posterior @ logs
     second = (
-        (weighted * log_scales).sum(axis=1, keepdims=True)
+        np.einsum("rk,rk->r", weighted, log_scales)[:, None]
         + 2 * weighted @ logs
         + posterior @ logs**2
     )
@@ -73,30 +82,33 @@ def fit_shapes(energies: Energies, density: Floats, n_components: int, n_scales:
         rows = kinds == kind
         observed[rows] = level[rows] + posterior[rows] @ np.log(_catalogue(n_scales, kind)[0])
     errors = np.maximum(second - mean**2, 0) + 2 / np.maximum(total, 1)
-    return Shapes(np.exp(mean), np.exp(observed), is_white, errors)
+    return Shapes(np.exp(mean), np.exp(observed), errors, is_white, colour, priors)
 
 
-def _posterior(log_likelihood: Floats, prior: Floats) -> Floats:
-    """(P, D, shapes). Each problem's prior is learnt from its components."""
-    n_components = log_likelihood.shape[1]
-    likelihood = _normalised(log_likelihood)
-    learnt = prior
-    if n_components > 1:
-        # Expectation maximisation is slow to find that all series agree, so it starts half there.
-        common = _normalised(np.log(prior) + log_likelihood.sum(axis=1, keepdims=True))
-        learnt = (common + prior) / 2
-        for _ in range(_EM_STEPS):
-            evidence = likelihood @ learnt.transpose(0, 2, 1)
-            shares = learnt * ((1 / evidence).transpose(0, 2, 1) @ likelihood)
-            learnt = (shares + _PRIOR_SERIES * prior) / (n_components + _PRIOR_SERIES)
-    likelihood *= learnt
-    return likelihood / likelihood.sum(axis=-1, keepdims=True)
+def without_drift(priors: Floats, n_scales: int) -> Floats:
+    """The priors with only those shapes whose variance levels off at a middling scale."""
+    shapes = _catalogue(n_scales, 1.0)[0]
+    return priors * (shapes[:, -1] < _LEVELS_OFF * shapes[:, min(4, n_scales - 1)])
 
 
-def _normalised(logs: Floats) -> Floats:
+def _learnt_priors(log_likelihood: Floats, likelihood: Floats, prior: Floats) -> Floats:
+    """(P, shapes), from likelihoods (P, D, shapes)."""
+    n_problems, n_components, _ = likelihood.shape
+    if n_components == 1:
+        return np.broadcast_to(prior, (n_problems, len(prior)))
+    # Expectation maximisation is slow to find that all series agree, so it starts half there.
+    common = _relative(np.log(prior) + log_likelihood.sum(axis=1, keepdims=True))
+    learnt = (common / common.sum(axis=2, keepdims=True) + prior) / 2
+    for _ in range(_EM_STEPS):
+        evidence = likelihood @ learnt.transpose(0, 2, 1)
+        shares = learnt * ((1 / evidence).transpose(0, 2, 1) @ likelihood)
+        learnt = (shares + _PRIOR_SERIES * prior) / (n_components + _PRIOR_SERIES)
+    return learnt[:, 0]
+
+
+def _relative(logs: Floats) -> Floats:
     # The floor keeps clear of subnormal numbers, on which arithmetic is very slow.
-    weights = np.exp(np.maximum(logs - logs.max(axis=-1, keepdims=True), -200))
-    return weights / weights.sum(axis=-1, keepdims=True)
+    return np.exp(np.maximum(logs - logs.max(axis=-1, keepdims=True), -200))
 
 
 @lru_cache(maxsize=64)

@@ -1,12 +1,13 @@
 """The changes that are kept out of the noise estimate.
 
-Steps and waves compete from below. The sample is first cut as if its noise were white. What is
-left within the segments gives a shape, under which the weakest cuts no longer stand out, and
-without those the shape is fitted again. Real steps leave white noise, and stay. A wave shows
-within the segments, and takes its cuts back.
+The sample is first cut as if its noise were white. What is left within the segments gives a shape,
+under which the weakest cuts no longer stand out, and without those the shape is fitted again. Real
+steps leave white noise, and stay. A wave shows within the segments, and takes its cuts back. One
+that was cut too finely to show gets a second chance, in a contest of likelihood.
 """
 
 import numpy as np
+from scipy.special import gammaln
 
 from xcpsi._core.segments.partition import Discounts, changes_of, series_of, sweep_series
 from xcpsi._core.segments.residuals import Correlation
@@ -14,14 +15,64 @@ from xcpsi._core.segments.scaling import SCALES, default_penalty
 from xcpsi._core.segments.sites import Cohort, find_discounts
 from xcpsi._core.types import Floats, Ints
 from xcpsi._noise.automatic.sample import Sample
+from xcpsi._noise.automatic.shapes import Shapes, fit_shapes, without_drift
 
 _MIN_SIZE = 3  # Shorter events are the noise's tails.
 # Over the detector's penalty. Noise then seldom gets a cut, which would lower its estimate.
 _EXTRA_PENALTY = 3.0
 _CLEAR_SITE = 0.75  # the largest share of the penalty at a site that every component is cut at
+_MOST_ROUNDS = 8  # Most samples settle in three.
+_LEAST_HEIGHT = 4.0  # of a squared statistic, beyond the price of naming the cut's place
+# Only a series that looks plain is contested: up to blocks of 2^4 points, its variance grows by
+# less than this factor.
+_MIDDLE_SCALE, _PLAIN = 4, 1.7
+_BEYOND_WAVES = 8.0  # times the penalty: a wave that hides in its segments makes no higher cut
+# Twice the log likelihood that a step pays for its height, besides naming its place. The full
+# price is about 6. But weak steps and weak drift look alike, and steps are what is sought.
+_PRICE_OF_HEIGHT = 3.0
 
 
-def first_cuts(sample: Sample) -> Ints:
+def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
+    def shapes_given(cuts: Ints, priors: Floats | None = None) -> Shapes:
+        return fit_shapes(sample.energies(cuts), sample.density, n_components, priors)
+
+    def settled(cuts: Ints) -> tuple[Ints, Shapes]:
+        shapes = shapes_given(cuts)
+        for _ in range(_MOST_ROUNDS):
+            standing = _standing_cuts(sample, cuts, shapes.observed)
+            if len(standing) == len(cuts):
+                break
+            cuts, shapes = standing, shapes_given(standing)
+        return cuts, shapes
+
+    cuts, shapes = settled(_first_cuts(sample))
+    is_plain = (
+        shapes.variances[:, : _MIDDLE_SCALE + 1].max(axis=1) < _PLAIN * shapes.variances[:, 0]
+    )
+    is_high = _heights(sample, cuts, shapes.observed) > _BEYOND_WAVES * _penalty(sample)
+    high = cuts[is_high | ~is_plain[cuts // sample.values.shape[1]]]
+    if len(high) == len(cuts):
+        return cuts, shapes
+    # Any steps can be mimicked by a drift, so only a wave may contest them.
+    priors = without_drift(shapes.priors, sample.n_scales)
+    rivals = _standing_cuts(sample, cuts, shapes_given(high, priors).observed)
+    if len(rivals) == len(cuts):
+        return cuts, shapes
+    rival_shapes = shapes_given(rivals, priors)
+    gives_way = is_plain & (_cost(sample, rivals, rival_shapes) < _cost(sample, cuts, shapes))
+    kept = np.union1d(rivals, cuts[~gives_way[cuts // sample.values.shape[1]]])
+    return (cuts, shapes) if len(kept) == len(cuts) else settled(kept)
+
+
+def _cost(sample: Sample, cuts: Ints, shapes: Shapes) -> Floats:
+    """(R): minus twice the log probability of each series with these steps."""
+    n_series, n_points = sample.values.shape
+    n_cuts = np.bincount(cuts // n_points, minlength=n_series)
+    places = gammaln(n_points + 1) - gammaln(n_cuts + 1) - gammaln(n_points - n_cuts + 1)
+    return sample.misfits(cuts) - shapes.colour + 2 * places + _PRICE_OF_HEIGHT * n_cuts
+
+
+def _first_cuts(sample: Sample) -> Ints:
     n_series, n_points = sample.values.shape
     rows, borders = np.divmod(sample.fixed_cuts, n_points)
     free = Discounts(rows, borders, np.zeros(len(rows)))
@@ -32,17 +83,20 @@ def first_cuts(sample: Sample) -> Ints:
     return np.setdiff1d(cuts, sample.fixed_cuts, assume_unique=True)
 
 
-def standing_cuts(sample: Sample, cuts: Ints, variances: Floats) -> Ints:
+def _standing_cuts(sample: Sample, cuts: Ints, variances: Floats) -> Ints:
     """Those that stand out at some scale from noise with these `variances` (R, scales)."""
+    n_points = sample.values.shape[1]
     while True:
         heights = _heights(sample, cuts, variances)
         # Two neighbours limit each other's windows, so only the weaker of them goes at a time.
         ranks = np.pad(heights, 1, constant_values=np.inf)
-        is_first = np.diff(cuts // sample.values.shape[1], prepend=-1, append=-1) != 0
+        is_first = np.diff(cuts // n_points, prepend=-1, append=-1) != 0
         is_least = (is_first[:-1] | (heights < ranks[:-2])) & (
             is_first[1:] | (heights <= ranks[2:])
         )
-        falls = is_least & (heights < _penalty(sample))
+        # A step is the more credible the more of them its series has.
+        spacing = n_points / np.bincount(cuts // n_points)[cuts // n_points]
+        falls = is_least & (heights < 2 * np.log(spacing) + _LEAST_HEIGHT)
         if not falls.any():
             return cuts
         cuts = cuts[~falls]

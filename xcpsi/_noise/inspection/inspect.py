@@ -19,6 +19,7 @@ _LEVEL_MARGIN = 2.0
 class Inspection(NamedTuple):
     skipped: Bools  # (R, n)
     fill_values: Floats  # the distinct ones among those
+    outlying: Floats  # (R): the share of the live points that are outliers
     levels: Floats | None  # (R, n): relative to each series' mean level; None if they are all 1
 
 
@@ -44,13 +45,12 @@ def inspect(values: Floats, groups: Ints) -> Inspection:
         spreads(each, starts, series.resolution[rows]) for each in (series.steps, second_steps)
     )
     # An outlier is compared with points two away, which in a wandering series lie further off.
-    skip(
-        outliers(
-            series, np.repeat(np.maximum(near, far), lengths).reshape(values.shape), second_steps
-        )
-    )
+    spread = np.repeat(np.maximum(near, far), lengths).reshape(values.shape)
+    is_outlier = outliers(series, spread, second_steps)
+    skip(is_outlier)
+    outlying = np.count_nonzero(is_outlier, axis=1) / np.maximum(series.counts, 1)
     levels = _levels_by_point(series, starts, near) if len(starts) > len(values) else None
-    return Inspection(skipped, fills, levels)
+    return Inspection(skipped, fills, outlying, levels)
 
 
 def _levels_by_point(series: Packed, starts: Ints, spread: Floats) -> Floats:

@@ -7,6 +7,9 @@ from xcpsi._core.types import Floats, Ints
 _TRIM = 3.0  # standard deviations
 _TRIMMED_VARIANCE = 0.9733  # of a standard normal within that
 _MEAN_ROOT = 0.8222  # of its absolute value
+# Large steps that are more frequent than this are the noise itself, as when a coarse sensor flickers
+# between two readings.
+_MOST_TRIMMED = 0.1
 _ROUNDS = 3  # Each cuts the error of the start to a fraction.
 
 
@@ -28,5 +31,9 @@ def spreads(differences: Floats, starts: Ints, resolutions: Floats) -> Floats:
     spread = np.square(mean(np.sqrt(sizes), observed) / _MEAN_ROOT)
     for _ in range(_ROUNDS):
         limits = np.repeat(_TRIM * np.maximum(spread, 1.01 * resolutions), lengths)
-        spread = np.sqrt(mean(squares, observed & (sizes <= limits)) / _TRIMMED_VARIANCE)
+        usual = observed & (sizes <= limits)
+        spread = np.sqrt(mean(squares, usual) / _TRIMMED_VARIANCE)
+    is_flicker = mean(usual, observed) < 1 - _MOST_TRIMMED
+    if is_flicker.any():
+        spread = np.where(is_flicker, np.sqrt(mean(squares, observed)), spread)
     return np.maximum(spread / np.sqrt(2), resolutions / np.sqrt(12))

@@ -1,0 +1,218 @@
+"""The call with no settings on real tables, beside the paper's detector and the peers.
+
+Usage: python benchmarks/real_data.py DATA_FOLDER [PART ...]
+Parts: bladder, coriell, spliced, nulls, series, skab. Peers that are not installed are left out.
+"""
+
+import sys
+import warnings
+from itertools import permutations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from coriell import breakpoints, read_autosomes
+from peers import PEERS
+
+import xcpsi  # noqa: F401
+
+LEVEL = 0.05
+NULL_REGIONS = ["(0,1)", "(0,2)", "(0,3)", "(1,1)", "(1,2)"]
+BLOCK = 1000
+
+
+def significant(values, groups=None, **settings):
+    """The locations of each row's significant changes."""
+    coords = {} if groups is None else {"group": ("point", groups)}
+    data = xr.DataArray(values, coords, ("row", "point"))
+    by = None if groups is None else "group"
+    rows = data.cpsi.infer("point", by=by, progress=False, **settings).cpsi.table(LEVEL)
+    return [rows.loc[rows["row"] == row, "location"].to_numpy() for row in range(len(values))]
+
+
+METHODS = {
+    "xcpsi": significant,
+    "xcpsi, window 10": lambda values, groups=None: significant(values, groups, window=10),
+} | PEERS
+
+
+def n_within(wanted, calls, distance):
+    return sum(np.abs(np.asarray(calls) - place).min(initial=10**9) <= distance for place in wanted)
+
+
+def bladder(folder):
+    table = pd.read_csv(folder / "bladder.tsv", sep="\t", index_col="probe")
+    cbs = pd.read_csv(folder / "bladder_cbs.tsv", sep="\t")
+    large = cbs[(cbs["delta_sd"].abs() > 5) & (cbs["min_len"] >= 20)]
+    for name, method in METHODS.items():
+        calls = dict(zip(table, method(table.to_numpy().T), strict=True))
+        n_calls = sum(map(len, calls.values()))
+        found = sum(
+            n_within(rows["location"], calls[sample], 3) for sample, rows in large.groupby("sample")
+        )
+        matched = sum(
+            n_within(calls[sample], rows["location"], 3) for sample, rows in cbs.groupby("sample")
+        )
+        yield {
+            "method": name,
+            "large CBS breakpoints": len(large),
+            "found": found / len(large),
+            "calls": n_calls,
+            "matching CBS": matched / n_calls,
+        }
+
+
+def coriell(folder):
+    ratios = read_autosomes(folder / "snijders_coriell.tsv")
+    abnormal = read_autosomes(folder / "snijders_coriell_status.tsv").values != "Normal"
+    groups, truth = ratios["chromosome"].values, breakpoints(abnormal, ratios["chromosome"].values)
+    for name, method in METHODS.items():
+        calls = method(ratios.values, groups)
+        normal = [~np.isin(groups, groups[row]) for row in abnormal]
+        yield {
+            "method": name,
+            "breakpoints": len(truth),
+            "found": sum(n_within([probe], calls[line], 4) for line, probe in truth),
+            "calls on normal chromosomes": sum(
+                is_normal[own].sum() for is_normal, own in zip(normal, calls, strict=True)
+            ),
+        }
+
+
+def regions_of(folder):
+    table = pd.read_csv(folder / "acnr_illumina.tsv", sep="\t")
+    return {
+        name: rows.filter(regex=r"^t\d").to_numpy().T
+        for name, rows in table.groupby("region")
+        if name in NULL_REGIONS
+    }
+
+
+def spliced(folder):
+    """Each array passes from one state to another and back, at places of its own."""
+    regions, rng, cases = regions_of(folder), np.random.default_rng(0), []
+    for outer, inner in permutations(regions.values(), 2):
+        values, inside = (
+            each[:, rng.integers(each.shape[1] - 600) :][:, :600].copy() for each in (outer, inner)
+        )
+        ends = np.array([200, 400]) + rng.integers(-12, 13, (len(values), 2))
+        for row, (start, stop) in enumerate(ends):
+            values[row, start:stop] = inside[row, start:stop]
+        spread = np.sqrt((outer.var(axis=1) + inner.var(axis=1)) / 2)
+        cases.append((values, ends, np.abs(outer.mean(axis=1) - inner.mean(axis=1)) / spread))
+    for name, method in METHODS.items():
+        rows = pd.DataFrame(
+            {
+                "height": height,
+                "found": n_within(own, calls, 4) / 2,
+                "stray": len(calls) - n_within(calls, own, 10),
+            }
+            for values, ends, heights in cases
+            for calls, own, height in zip(method(values), ends, heights, strict=True)
+        )
+        high, low = rows[rows["height"] > 2], rows[rows["height"].between(1, 2)]
+        yield {
+            "method": name,
+            "steps over 2 sd": 2 * len(high),
+            "found": high["found"].mean(),
+            "1 to 2 sd": 2 * len(low),
+            "also found": low["found"].mean(),
+            "stray a series": rows.loc[rows["height"] > 1, "stray"].mean(),
+        }
+
+
+def null_blocks(folder):
+    return [
+        values[:, start : start + BLOCK]
+        for values in regions_of(folder).values()
+        for start in range(0, values.shape[1] - BLOCK + 1, BLOCK)
+    ]
+
+
+def nulls(folder, n_shuffles=30):
+    blocks, rng = null_blocks(folder), np.random.default_rng(0)
+    for name, method in METHODS.items():
+        yield {
+            "method": name,
+            "calls a series, in order": np.mean(
+                [len(calls) for block in blocks for calls in method(block)]
+            ),
+        }
+    for name, settings in {
+        "xcpsi": {},
+        "xcpsi, window 5, 4 changes": {"window": 5, "n_changepoints": 4},
+        "xcpsi, window 5": {"window": 5},
+    }.items():
+        shuffled = [block[:, rng.permutation(BLOCK)] for block in blocks * n_shuffles]
+        data = xr.DataArray(shuffled, dims=("block", "row", "point"))
+        p_values = data.cpsi.infer(
+            "point", component_dim="row", progress=False, **settings
+        ).cpsi.table()["p_value"]
+        yield {
+            "method": name,
+            "shuffled: tests": len(p_values),
+            "p < 0.05": (p_values < LEVEL).mean(),
+        }
+
+
+def f1_score(calls, marks, margin=5):
+    """As the Turing Change Point benchmark defines it: each call matches one mark at most."""
+
+    def n_matched(wanted):
+        left = {0, *calls}
+        for place in sorted(wanted):
+            near = sorted((abs(call - place), call) for call in left if abs(call - place) <= margin)
+            left -= {near[0][1]} if near else set()
+        return len({0, *calls}) - len(left)
+
+    marks = [{0, *own} for own in marks]
+    precision = n_matched(set.union(*marks)) / len({0, *calls})
+    recall = np.mean([n_matched(own) / len(own) for own in marks])
+    return 2 * precision * recall / (precision + recall)
+
+
+def series(folder):
+    table = pd.read_csv(folder / "tcpd.tsv", sep="\t")
+    labels = pd.read_csv(folder / "tcpd_labels.tsv", sep="\t", dtype=str).fillna("")
+    marks = labels.groupby("series")["locations"].agg(
+        lambda texts: [list(map(int, text.split())) for text in texts]
+    )
+    for name, method in (METHODS | {"no changes": lambda values: [[]]}).items():
+        scores = {
+            key: f1_score(method(rows["value"].to_numpy()[None])[0], marks[key])
+            for key, rows in table.groupby("series")
+        }
+        yield {"method": name, "mean F1": np.mean(list(scores.values()))} | {
+            key[:8]: score for key, score in scores.items()
+        }
+
+
+def skab(folder):
+    for file in ("skab_valve1_0.csv", "skab_valve2_0.csv"):
+        table = pd.read_csv(folder / file, sep=";", index_col="datetime")
+        labelled, sensors = (
+            np.flatnonzero(table["changepoint"]),
+            table.drop(columns=["anomaly", "changepoint"]),
+        )
+        for name in ("xcpsi", "xcpsi, window 10"):
+            calls = dict(zip(sensors, METHODS[name](sensors.to_numpy().T), strict=True))
+            text = "; ".join(
+                f"{sensor} {own.tolist()}" for sensor, own in calls.items() if len(own)
+            )
+            yield {"file": file, "method": name, "labelled": labelled.tolist(), "significant": text}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
+    parts = {part.__name__: part for part in (bladder, coriell, spliced, nulls, series, skab)}
+    for chosen in sys.argv[2:] or parts:
+        print(
+            chosen,
+            pd.DataFrame(parts[chosen](Path(sys.argv[1])))
+            .round(3)
+            .to_string(index=False, na_rep=""),
+            sep="\n",
+            end="\n\n",
+            flush=True,
+        )
