@@ -98,11 +98,11 @@ def segment(
     penalties: Floats,
     discounts: Discounts,
     segmenter: Segmenter,
-    is_estimate: bool,
+    tails: Floats | None,
 ) -> Segmentation:
     """`autocovariance` is the stationary one nearest to `noise`."""
     scaling, min_size = (
-        scaling_of(autocovariance, values.shape[1], segmenter, is_estimate),
+        scaling_of(autocovariance, values.shape[1], segmenter, tails),
         segmenter.min_size,
     )
     series = series_of(values, noise.levels, scaling.units, penalties, discounts)

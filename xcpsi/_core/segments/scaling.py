@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpsi._core.segments.segmenter import GAP_DIVISOR, LADDER, Segmenter
+from xcpsi._core.tails import KURTOSIS
 from xcpsi._core.types import Floats, Ints
 
 # The screening is generous because the test pays for it: 5% of these become false calls.
@@ -19,6 +20,9 @@ _PRICE_OF_LENGTH = 0.1
 # all of it would hide every short segment. So it counts up to this many times the variance at a
 # window of 16, which leaves a wave whole, and the tests judge what else gets through.
 _MOST_DRIFT = 2.5
+# Heavy tails make more short false segments. A variance higher by this share keeps their number
+# under Student's t5; beyond that, more would cost the long segments too much.
+_PER_KURTOSIS, _MOST_FOR_TAILS = 0.05, 0.15
 _SHORTEST_LIMIT = 4  # the shortest stretch that leaves a gap at the change
 SCALES = 2 ** np.arange(1, 8)  # the windows at which series are evidence for each other
 
@@ -47,9 +51,9 @@ def default_penalty(n_points: int, min_size: int) -> float:
 
 
 def scaling_of(
-    autocovariance: Floats, n_points: int, segmenter: Segmenter, is_estimate: bool = False
+    autocovariance: Floats, n_points: int, segmenter: Segmenter, tails: Floats | None = None
 ) -> Scaling:
-    """`autocovariance` is (R, lags), and zero beyond."""
+    """`autocovariance` is (R, lags), and zero beyond. Only an estimate has `tails` (R, 3)."""
     sums = _SumVariance(autocovariance)
     lengths = _segment_lengths(n_points, segmenter.min_size)
     # Of a segment's mean against the whole series', relative to that in white noise of variance 1.
@@ -57,10 +61,11 @@ def scaling_of(
     ratios = np.abs(sums(lengths) / lengths - whole * lengths) / (1 - lengths / max(n_points, 2))
     windows = np.minimum(SCALES, max(n_points // 2, 1))
     window_variances = (4 * sums(windows) - sums(2 * windows)) / (2 * windows)
-    if is_estimate:
+    if tails is not None:
         ratios = np.minimum(
             ratios, _MOST_DRIFT * window_variances[:, SCALES <= 16].max(axis=1, keepdims=True)
         )
+        ratios *= 1 + np.minimum(_PER_KURTOSIS * tails[:, [KURTOSIS]], _MOST_FOR_TAILS)
     scale = ratios.max(axis=1)
     needed, white = (
         _calibrated_penalties(each, lengths, n_points)

@@ -51,7 +51,7 @@ def segment_block(
         unit.penalties[problems],
         discounts,
         unit.segmenter,
-        unit.noise.covariance.tails is not None,
+        unit.noise.tails(len(unit.problems), components),
     )
     _check_precision(unit, found)
     return found, screening

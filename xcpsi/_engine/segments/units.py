@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core.limits import require_room
 from xcpsi._core.segments.noise import SequenceNoise
 from xcpsi._core.segments.scaling import default_penalty
 from xcpsi._core.segments.segmenter import Segmenter
@@ -18,6 +19,7 @@ from xcpsi._engine.reads import Read, as_index
 # Few enough for a task's arrays to stay in the processor's cache. The division depends on the
 # shape alone, never on the chunks or the workers.
 _TASK_VALUES = 1 << 18
+_DOUBLES_PER_POINT = 24  # that a task holds while it tests a series
 
 
 class Tile(NamedTuple):
@@ -82,6 +84,11 @@ def units(job: Job) -> Iterator[Unit]:
         segmenter, n_points = sequence.detector, len(sequence.points)
         if n_points < 2 * segmenter.min_size:
             continue
+        require_room(
+            _DOUBLES_PER_POINT * n_points,
+            f"Segmenting the {n_points:,} points of {sequence.name}",
+            "Split it with `by`, average neighbouring points first (`da.coarsen`), or give a window.",
+        )
         covariance = job.covariance.for_points(as_index(sequence.points))
         height = max(1, _TASK_VALUES // (n_components * n_points))
         for top in range(0, n_problems, height):

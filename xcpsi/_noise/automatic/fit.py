@@ -43,9 +43,15 @@ def fit_noise(
     live = ~np.isnan(units)
 
     cuts, shapes = steps_and_shapes(sample, n_components)
+    _, starts, stops = sample.segments(cuts)
+    segments = np.repeat(np.arange(len(starts)), stops - starts).reshape(values.shape)
+    residuals = sample.residuals(cuts)
+    moments = tail_moments(residuals, segments, outlying, n_components)
     factors = [np.zeros((0, n_components))] * (len(values) // n_components)
     if n_components > 1:
-        factors, shared = _cohorts(sample, cuts, shapes, live.reshape(-1, n_components), window)
+        factors, shared = _cohorts(
+            sample, residuals, shapes, live.reshape(-1, n_components), window
+        )
         if len(shared):
             cuts = np.union1d(cuts, shared)
             shapes = fit_shapes(sample.energies(cuts), sample.density, n_components)
@@ -58,9 +64,6 @@ def fit_noise(
         np.maximum(floors - shapes.variances[:, 0], 0),
         np.maximum(floors, shapes.variances[:, 0]),
     )
-    _, starts, stops = sample.segments(cuts)
-    segments = np.repeat(np.arange(len(starts)), stops - starts).reshape(values.shape)
-    moments = tail_moments(sample.residuals(cuts), segments, outlying, n_components)
     # A variance whose logarithm has the error e acts as Student's t does: as a kurtosis of 3 e.
     doubt = 3 * shapes.errors[:, min(_TYPICAL_SCALE, window.bit_length() - 1)]
     counts = np.count_nonzero(~np.isnan(sample.values), axis=1)
@@ -107,10 +110,10 @@ def _standardised(
 
 
 def _cohorts(
-    sample: Sample, cuts: Ints, shapes: Shapes, live: Bools, window: int
+    sample: Sample, residuals: Floats, shapes: Shapes, live: Bools, window: int
 ) -> tuple[list[Floats], Ints]:
     """Each problem's common factors, and the cuts at its sites."""
-    residuals, factors, shared = sample.residuals(cuts), [], [np.empty(0, np.int64)]
+    factors, shared = [], [np.empty(0, np.int64)]
     for problem, is_live in enumerate(live):
         rows = problem * live.shape[1] + np.flatnonzero(is_live)
         found = common_factors(residuals[rows], window)

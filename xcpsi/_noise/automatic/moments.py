@@ -14,13 +14,49 @@ _SAMPLING = np.array([2.5, 33.5])
 # Where outliers were skipped, their like remain wherever high neighbours hid them, and those are
 # the places that get selected. So each counts in the kurtosis as a point of this height.
 _OUTLIER_HEIGHT = 4.0
-_OWN_EVIDENCE = 2.0  # standard errors by which a series must differ from its cohort to count
+# Windows of this many points on each side are taken at this stride. Their number times the variance
+# of their kurtosis is 24 times the sum of the fourth powers of their correlations.
+_WINDOW, _STRIDE, _WINDOW_SAMPLING = 8, 2, 36.0
+_OWN_EVIDENCE = 2.0  # standard errors that a difference must reach to count
 _TRIMMED = 0.9  # the quantile at which one wild series stops raising its cohort's kurtosis
 
 
 def tail_moments(residuals: Floats, segments: Ints, outlying: Floats, n_components: int) -> Floats:
     """(R, 2). `segments` (R, n) numbers each point's. The rows are problems of `n_components`."""
-    packed = Packed(residuals, segments, segments).without(np.isnan(residuals))
+    moments = _of_points(
+        Packed(residuals, segments, segments).without(np.isnan(residuals)), outlying, n_components
+    )
+    moments[:, 1] = np.maximum(moments[:, 1], _of_windows(residuals, n_components))
+    return moments
+
+
+def _of_windows(residuals: Floats, n_components: int) -> Floats:
+    """(R): the kurtosis of single points that would leave each cohort's windows with theirs.
+
+    Waves with rare large crests have heavy tails that no single point shows.
+    """
+    missing = np.isnan(residuals)
+    counts, sums = (
+        np.cumsum(each, axis=1, dtype=float)[:, ::_STRIDE]
+        for each in (~missing, np.where(missing, 0, residuals))
+    )
+    shift = _WINDOW // _STRIDE
+    counts, sums = counts[:, shift:] - counts[:, :-shift], sums[:, shift:] - sums[:, :-shift]
+    before, after = counts[:, :-shift], counts[:, shift:]
+    is_full = np.minimum(before, after) >= _WINDOW / 2
+    squares = np.square(sums[:, shift:] * before - sums[:, :-shift] * after) * is_full
+    squares /= np.maximum(before * after * (before + after), 1)
+    totals, n_windows = squares.sum(axis=1), is_full.sum(axis=1)
+    is_known = totals > 1e-12
+    own = np.square(squares).sum(axis=1) * n_windows / np.where(is_known, totals, 1) ** 2 - 3
+    weights = (n_windows * is_known).reshape(-1, n_components)
+    total = np.maximum(weights.sum(axis=1), 1)
+    excess = (weights * own.reshape(weights.shape)).sum(axis=1) / total
+    excess -= _OWN_EVIDENCE * np.sqrt(_WINDOW_SAMPLING / total)
+    return np.repeat(2 * _WINDOW * excess, n_components)
+
+
+def _of_points(packed: Packed, outlying: Floats, n_components: int) -> Floats:
     bends = -np.diff(packed.steps)
     counts = np.count_nonzero(~np.isnan(bends), axis=1)
     bends[np.isnan(bends)] = 0.0
