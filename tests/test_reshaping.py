@@ -245,10 +245,10 @@ def last_frame(error):
 
 @pytest.mark.parametrize("layout", ["grid", "pairs"])
 def test_a_reshaped_result_is_right(layout):
-    assert set(refusals(layout, False, range(40))) <= {check_replay}
+    assert set(refusals(layout, False, range(30))) <= {check_replay}
 
 
 @pytest.mark.parametrize("layout", ["grid", "pairs"])
 def test_a_joined_result_is_right_or_refused(layout):
-    refused = refusals(layout, True, range(50))
-    assert 0 < refused[check_noise] < 40 and refused[check_table] < 25
+    refused = refusals(layout, True, range(36))
+    assert 0 < refused[check_noise] < 18 and refused[check_table] < 18

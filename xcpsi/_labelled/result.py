@@ -20,7 +20,7 @@ from xcpsi._labelled.layout import Layout
 from xcpsi._labelled.names import new_names
 from xcpsi._labelled.overflow import move_long_attrs
 from xcpsi._labelled.schema import CHANGE, LABEL, LABEL_BEFORE, PAIR, Recorded
-from xcpsi._lazy import apply, as_array, is_lazy
+from xcpsi._lazy import apply, as_array, computed, is_lazy
 from xcpsi._noise.storage import FORMAT
 
 _BLANKS = {"i": -1, "f": np.nan, "b": False}
@@ -190,8 +190,7 @@ class _Pairs:
 
     def __init__(self, findings: Findings, recorded: Recorded):
         self.findings, self.recorded = findings, recorded
-        outcome = findings.outcome  # Only the outcome tells the length of the dimension.
-        self.pairs = (outcome.compute() if is_lazy(outcome) else outcome).pairs
+        self.pairs = computed(findings.outcome).pairs  # Only they tell the dimension's length.
         series = self.pairs["problem"] * findings.layout.shape[1] + self.pairs["component"]
         places = np.unravel_index(series, recorded.series_shape) if recorded.series_dims else ()
         self.places = dict(zip(recorded.series_dims, places, strict=True))

@@ -13,7 +13,7 @@ from xcpsi._core.types import Floats, Ints
 from xcpsi._engine.segment_sums import Cuts, segment_sums
 from xcpsi._labelled.segmentation import analysed_values, cuts_at
 from xcpsi._labelled.ties import Tied, tie
-from xcpsi._lazy import is_lazy
+from xcpsi._lazy import computed
 from xcpsi._plots.pairs import (
     check_grouped,
     choose_series,
@@ -87,7 +87,7 @@ class Scene:
         cuts = cuts_at(self.tied.groups, len(self.series), pairs["row"], pairs["location"])
         is_all = np.array_equal(self.series, np.arange(len(self.values)))
         sums = segment_sums((self.values if is_all else self.values[self.series])[None], cuts)
-        means = (sums.compute() if is_lazy(sums) else sums).means(len(cuts.starts))
+        means = computed(sums).means(len(cuts.starts))
         covered = np.isin(self.series, self.tied.series)
         return cuts, np.where(covered[cuts.starts // len(cuts.ranks)], means, np.nan)
 

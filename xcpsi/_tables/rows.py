@@ -19,13 +19,13 @@ _INDICES = {CHANGE, "location", *schema.STRETCHES, *schema.LOCATION_INTERVAL}
 
 def table(result: xr.Dataset, alpha: float | None) -> pd.DataFrame:
     reading = Reading(result, needs_inference=alpha is not None)
-    rows = rows_of(reading)
+    rows = _rows_of(reading)
     if alpha is None:
         return rows
     return rows[reading.verdicts() < proportion("alpha", alpha, 0.05)].reset_index(drop=True)
 
 
-def rows_of(reading: Reading) -> pd.DataFrame:
+def _rows_of(reading: Reading) -> pd.DataFrame:
     """The order of the columns is the analysis's, since files do not keep that of variables."""
     result, recorded = reading.result, reading.recorded
 
