@@ -15,7 +15,7 @@ from xcpsi._core.segments.sites import site_threshold
 
 WINDOWS = [2, 4, 8, 16, 32, 64, 128]
 LADDER = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256]
-STEP = 2.0**-20
+STEP = 2.0**-10
 
 
 def objective(values, weights, penalties, cuts):

@@ -127,6 +127,8 @@ def _elementwise(operation: Callable[[Any, Any, Any], Any], twin: Callable[..., 
 
 
 add = _elementwise(ir.IRBuilder.fadd, np.add)
+subtract = _elementwise(ir.IRBuilder.fsub, np.subtract)
+divide = _elementwise(ir.IRBuilder.fdiv, np.divide)
 multiply = _elementwise(ir.IRBuilder.fmul, np.multiply)
 # If either argument is NaN, these two give the first.
 larger = _elementwise(_pick(">"), lambda a, b: np.where(b > a, b, a))

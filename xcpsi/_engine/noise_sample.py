@@ -15,21 +15,24 @@ from xcpsi._noise.automatic.fit import Fit, fit_noise
 from xcpsi._noise.pooled import lag_sums, means
 
 _SAMPLE_VALUES = 1 << 20
-_FEWEST_POINTS = 4096  # They give a series' standard deviation to about 1%.
-_WINDOWS_PER_PIECE, _FEWEST_PIECES = 4, 4  # so that the coarsest scale is seen several times
-_PIECES = 16
+# 4,096 points give a series' standard deviation to about 1%. A fit holds some 100 bytes a value,
+# so beyond a thousand components it makes do with fewer.
+_GOOD_POINTS, _FEWEST_POINTS, _MOST_VALUES = 4096, 512, 1 << 22
+_WINDOWS_PER_PIECE = 4  # so that the coarsest scale is seen several times
+_FEWEST_PIECES, _MOST_PIECES = 4, 16
 _TASK_SERIES = 256  # of several problems; their likelihoods then stay in the processor's cache
 _SECONDS_PER_VALUE = 3e-7
 
 
 def sample_points(sequences: list[Points], n_components: int, window: int) -> list[Points]:
     """All the sequences, or evenly spread pieces if they are more than an estimate needs."""
-    shortest = _WINDOWS_PER_PIECE * window
-    budget = max(_SAMPLE_VALUES // n_components, _FEWEST_POINTS, _FEWEST_PIECES * shortest)
+    needed = max(min(_GOOD_POINTS, _MOST_VALUES // n_components), _FEWEST_POINTS)
+    budget = max(_SAMPLE_VALUES // n_components, needed, _FEWEST_PIECES * window)
     n_points = sum(map(len, sequences))
     if n_points <= budget:
         return sequences
-    pieces = _cut(sequences, max(budget // _PIECES, shortest))
+    length = min(max(budget // _MOST_PIECES, _WINDOWS_PER_PIECE * window), budget // _FEWEST_PIECES)
+    pieces = _cut(sequences, length)
     n_taken = max(1, round(len(pieces) * budget / n_points))
     return [pieces[int((index + 0.5) * len(pieces) / n_taken)] for index in range(n_taken)]
 

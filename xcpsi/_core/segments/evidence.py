@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xcpsi._core.jit import kernel
 from xcpsi._core.segments.residuals import Factors
@@ -12,14 +13,16 @@ from xcpsi._core.types import Floats, Ints
 
 # Evidence is counted in whole steps of this size. Sums are then exact, so taking one series out of
 # a total leaves no trace of it, and the order of the series does not matter.
-STEP = 2.0**-20
+STEP = 2.0**-10
 FLOOR = 2.0  # A squared statistic counts by what it has over this, so that noise adds little.
 _LARGEST_SQUARE = 1e12  # keeps the steps within 64 bits
+_CACHE_VALUES = 1 << 15
+_CHUNK = 64  # locations that are checked together for a high peak
 _PAD = int(SCALES[-1])
 
 
 class Evidence(NamedTuple):
-    each: Ints  # (SCALES, D, n), 32 bits
+    each: NDArray[np.uint16]  # (SCALES, D, n); it holds a ceiling of up to 64
     total: Ints  # (SCALES, n)
 
 
@@ -33,27 +36,32 @@ def evidence_of(
     surroundings. `variances` is (D, SCALES), as in `Scaling`.
     """
     n_series, n_points = values.shape
-    weights, sums = np.empty((2, n_series, n_points + 2 * _PAD + 1))
-    _accumulate(values, levels, weights, sums)
     out = Evidence(
-        np.empty((len(SCALES), n_series, n_points), np.int32),
+        np.empty((len(SCALES), n_series, n_points), np.uint16),
         np.zeros((len(SCALES), n_points), np.int64),
     )
-    statistics, squares = np.empty(values.shape), np.empty(n_points, np.int64)
-    peaks = np.zeros((n_series, n_points + 2), np.int64)
-    for scale, window in enumerate(SCALES.tolist()):
-        _window_statistics(weights, sums, window, variances[:, scale].copy(), statistics)
-        if factors is not None:
-            factors.remove(statistics)
-        _weigh(
-            statistics,
-            window,
-            round(ceiling / STEP),
-            squares,
-            peaks,
-            out.each[scale],
-            out.total[scale],
-        )
+    # Only common factors need all the series at once.
+    height = min(max(_CACHE_VALUES // n_points, 1), n_series) if factors is None else n_series
+    weights, sums = np.empty((2, height, n_points + 2 * _PAD + 1))
+    room, squares = np.empty((height, n_points)), np.empty(n_points, np.int64)
+    for top in range(0, n_series, height):
+        rows = slice(top, top + height)
+        statistics = room[: len(values[rows])]
+        peaks = np.zeros((len(statistics), n_points + 3), np.int64)
+        _accumulate(values[rows], levels[rows], weights, sums)
+        for scale, window in enumerate(SCALES.tolist()):
+            _window_statistics(weights, sums, window, variances[rows, scale].copy(), statistics)
+            if factors is not None:
+                factors.remove(statistics)
+            _weigh(
+                statistics,
+                window,
+                round(ceiling / STEP),
+                squares,
+                peaks,
+                out.each[scale, rows],
+                out.total[scale],
+            )
     return out
 
 
@@ -100,12 +108,13 @@ def _weigh(
     ceiling: int,
     squares: Ints,
     peaks: Ints,
-    each: Ints,
+    each: NDArray[np.uint16],
     total: Ints,
 ) -> None:
-    """``peaks[row, 1 + b]`` carries the highest square in block b over from the last window."""
+    """``peaks[row, 1 + b]`` is the highest square in block b at the windows so far, if it counts."""
     n_points, floor = len(squares), int(FLOOR / STEP)
-    n_blocks = (n_points + window - 1) // window
+    shift = round(math.log2(window))
+    n_blocks = (n_points + window - 1) >> shift
     for row in range(len(statistics)):
         own, highest = statistics[row], peaks[row]
         for t in range(n_points):
@@ -115,17 +124,28 @@ def _weigh(
                 (square if square < _LARGEST_SQUARE else _LARGEST_SQUARE) / STEP + 0.5
             )
         for block in range(n_blocks):
-            peak = max(highest[2 * block + 1], highest[2 * block + 2])
-            for t in range(block * window, min((block + 1) * window, n_points)):
-                peak = max(peak, squares[np.uint64(t)])
-            highest[block + 1] = peak
+            highest[block + 1] = max(highest[2 * block + 1], highest[2 * block + 2])
         highest[n_blocks + 1] = 0
+        for first in range(0, n_points, _CHUNK):
+            chunk, peak = squares[first : first + _CHUNK], 0
+            for t in range(len(chunk)):
+                peak = max(peak, chunk[t])
+            for t in range(len(chunk) if peak > ceiling else 0):
+                block = np.uint64(1 + ((first + t) >> shift))
+                highest[block] = max(highest[block], chunk[t])
+
+        # Most blocks are far from any high peak, so all are first done as if they were.
+        evidence = each[row]
+        for t in range(n_points):
+            evidence[t] = min(max(squares[t] - floor, 0), ceiling)
         for block in range(n_blocks):
-            cut = floor + max(
-                max(highest[block], highest[block + 1], highest[block + 2]) - ceiling, 0
-            )
-            for t in range(block * window, min((block + 1) * window, n_points)):
-                index = np.uint64(t)
-                evidence = max(squares[index] - cut, 0)
-                each[row, index] = evidence
-                total[index] += evidence
+            excess = max(highest[block], highest[block + 1], highest[block + 2]) - ceiling
+            if excess > 0:
+                lowered, raw = (
+                    evidence[block << shift :],
+                    squares[block << shift : (block + 1) << shift],
+                )
+                for t in range(len(raw)):
+                    lowered[t] = max(raw[t] - floor - excess, 0)
+        for t in range(n_points):
+            total[t] += evidence[t]

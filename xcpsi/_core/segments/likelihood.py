@@ -20,6 +20,7 @@ _LONGEST_LAG = 32  # The inverse of a covariance falls off much faster than the 
 _NEGLIGIBLE = 1e-4  # of a lag's weight, relative to the inverse's diagonal
 # The correction for `OVERSHOOT` is of first order, and is not trusted with more than this share.
 _MOST_CORRECTION = 0.75
+_HOPELESS = 50.0  # From this far down, the likelihood climbs back once in e^25 times.
 LARGEST_LOSS = 14.0  # Of twice the log likelihood. A place that loses more is never reported.
 
 
@@ -57,73 +58,66 @@ def places_of(
     out = Places(best, likely, offsets, np.empty(offsets[-1]))
     # The larger of the two sides' maxima stays below this with that probability (Siegmund 1988).
     limit = -2 * math.log(1 - math.sqrt(confidence))
-    values, precisions, gains = np.empty((3, series.points.shape[1]))
-    _weigh_places(series, changes, inverse, allowed, limit, values, precisions, gains, out)
+    _weigh_places(series, changes, inverse, allowed, limit, np.empty(series.points.shape[1]), out)
     return out
 
 
 @subroutine
-def _profile(values: Floats, precisions: Floats, inverse: Floats, gains: Floats) -> float:
-    """Fill `gains[k]` for a step before value k. Returns what one point tells of the best."""
-    n_lags = len(inverse) - 1
-    while n_lags and inverse[n_lags] == 0:
-        n_lags -= 1
-    weight = total = 0.0
-    for point in range(len(values)):
-        weight += precisions[point]
-        total += precisions[point] * values[point]
-    before = rise = straddling = top = information = 0.0
-    for point in range(len(values) - 1):
-        before += precisions[point]
-        rise += inverse[0] * precisions[point] * (total / weight - values[point])
-        # The pairs that this point begins now straddle the step, and those that it ends no longer.
-        own = inverse[0] * precisions[point]
-        for lag in range(1, n_lags + 1):
-            for side in (-1, 1):
-                other = point + side * lag
-                if 0 <= other < len(values):
-                    pair = inverse[lag] * min(precisions[point], precisions[other])
-                    rise += pair * (values[other] - values[point])
-                    straddling += side * pair
-                    own += pair
-        step = rise / (inverse[0] * before * (weight - before) / weight + straddling)
-        gains[point + 1] = step * rise
-        if step * rise > top:
-            top, information = step * rise, step * step * own
-    return information
+def _gain_at(weights: Floats, sums: Floats, inverse: Floats, knot: int) -> tuple[float, float]:
+    """Twice the log likelihood that a step at this knot adds, and the step's height."""
+    end = len(weights) - 1
+    before, after = weights[knot] - weights[0], weights[end] - weights[knot]
+    information = inverse[0] * before * after / (before + after)
+    rise = information * ((sums[end] - sums[knot]) / after - (sums[knot] - sums[0]) / before)
+    for first in range(max(knot - len(inverse) + 1, 0), knot):
+        precision = weights[first + 1] - weights[first]
+        value = (sums[first + 1] - sums[first]) / precision
+        for second in range(knot, min(first + len(inverse), end)):
+            other = weights[second + 1] - weights[second]
+            pair = inverse[second - first] * min(precision, other)
+            rise += pair * ((sums[second + 1] - sums[second]) / other - value)
+            information += pair
+    return rise * rise / information, rise / information
 
 
 @kernel
 def _weigh_places(
     series: Series,
     changes: Changes,
-    inverse: Floats,
+    inverses: Floats,
     allowed: Ints,
     limit: float,
-    values: Floats,
-    precisions: Floats,
     gains: Floats,
     out: Places,
 ) -> None:
     for change in range(len(allowed)):
         row, knots = changes.series[change], changes.knots[change]
         start, chosen, stop = knots[0], knots[1], knots[2]
-        weights, sums, penalties = series.weights[row], series.sums[row], series.penalties[row]
-        for point in range(start, stop):
-            precisions[point] = weights[point + 1] - weights[point]
-            values[point] = (sums[point + 1] - sums[point]) / precisions[point]
-        information = _profile(
-            values[start:stop], precisions[start:stop], inverse[row], gains[start:]
-        )
+        weights, sums = series.weights[row, start : stop + 1], series.sums[row, start : stop + 1]
+        penalties, inverse = series.penalties[row], inverses[row]
+        while inverse[len(inverse) - 1] == 0:
+            inverse = inverse[: len(inverse) - 1]
 
-        top = 0.0
-        for knot in range(start + 1, stop):
-            top = max(top, gains[knot])
-        least = top - limit + min(2 * OVERSHOOT * np.sqrt(information), _MOST_CORRECTION * limit)
-        first, last = stop, start
-        for knot in range(start + 1, stop):
-            if gains[knot] >= least:
-                first, last = min(first, knot), max(last, knot)
+        # Outwards from the change, past the allowed knots, until the likelihood is hopeless.
+        top, height, first, last = -1.0, 0.0, chosen, chosen
+        for step in (-1, 1):
+            knot = chosen
+            while start < knot < stop:
+                gains[knot], own_height = _gain_at(weights, sums, inverse, knot - start)
+                top, height = (gains[knot], own_height) if gains[knot] > top else (top, height)
+                first, last, knot = min(first, knot), max(last, knot), knot + step
+                is_outside = not allowed[change, 0] <= knot <= allowed[change, 1]
+                if is_outside and gains[knot - step] < top - _HOPELESS:
+                    break
+        per_point = inverse[0]
+        for lag in range(1, len(inverse)):
+            per_point += 2 * inverse[lag]
+        per_point *= (weights[stop - start] - weights[0]) / (stop - start)
+        correction = min(2 * OVERSHOOT * abs(height) * np.sqrt(per_point), _MOST_CORRECTION * limit)
+        while gains[first] < top - limit + correction:
+            first += 1
+        while gains[last] < top - limit + correction:
+            last -= 1
         out.likely[change, 0], out.likely[change, 1] = first, last
 
         earliest, latest = allowed[change, 0], allowed[change, 1]

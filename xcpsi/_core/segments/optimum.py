@@ -1,4 +1,4 @@
-"""The best segmentation at one point of a line: of all, or of those that make the test.
+"""The best segmentation of a family, at one point of a line.
 
 A point is a pair ``(z0, z1)`` at which a segment's squared sum reads ``sum(z0) sum(z1)``. For
 z0 = z1 that is the line itself, and otherwise the apex of the triangle around the arc ``(z², z)``.
@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core import simd
 from xcpsi._core.jit import inlined, subroutine
 from xcpsi._core.segments.line import Line, part_of
 from xcpsi._core.segments.sweep import Envelope, Knots, allocate_envelope, sweep
+from xcpsi._core.simd import LANES
 from xcpsi._core.types import Floats, Ints
 
 
@@ -55,95 +57,145 @@ def _gain(line: Line, work: Workspace, start: int, end: int) -> float:
 
 
 @subroutine
-def _try_every_segment(knots: Knots, sums1: Floats, min_size: int, best: Floats) -> None:
-    """What `sweep` does, for an apex: a gain is no maximum over means there, so none is pruned."""
-    first = 0
-    for start in range(len(best)):
-        while first < len(best) and knots.positions[first] < knots.positions[start] + min_size:
-            first += 1
-        base, weight, sum0, sum1 = (
-            best[start],
-            knots.weights[start],
-            knots.sums[start],
-            sums1[start],
-        )
-        ends, ends1, reached = part_of(knots, first, len(best)), sums1[first:], best[first:]
-        for end in range(len(reached)):
-            gain = (ends.sums[end] - sum0) * (ends1[end] - sum1) / (ends.weights[end] - weight)
-            objective = base + gain - ends.penalties[end]
-            reached[end] = objective if objective > reached[end] else reached[end]
-
-
-@subroutine
-def _solve(
-    line: Line, work: Workspace, min_size: int, at_apex: bool, start: int, stop: int
-) -> None:
-    moved = Knots(line.knots.positions, line.knots.weights, work.sums0, line.knots.penalties)
-    knots, best = part_of(moved, start, stop), work.best[start:stop]
-    if at_apex:
-        _try_every_segment(knots, work.sums1[start:stop], min_size, best)
-    else:
-        sweep(knots, min_size, best, work.last_used, work.envelope)
+def _best_arrival(line: Line, work: Workspace, end: int, start: int, stop: int) -> float:
+    """The best objective of a last segment up to `end`, from one of the knots `start` to `stop`."""
+    if stop - start < LANES:
+        top = -math.inf
+        for knot in range(start, stop):
+            top = max(top, work.best[knot] + _gain(line, work, knot, end))
+        return top
+    tops, weight = simd.broadcast(-math.inf), simd.broadcast(line.knots.weights[end])
+    sum0, sum1 = simd.broadcast(work.sums0[end]), simd.broadcast(work.sums1[end])
+    for first in range(start, stop, LANES):
+        at = min(first, stop - LANES)
+        rise0 = simd.subtract(sum0, simd.load(work.sums0, at))
+        rise1 = simd.subtract(sum1, simd.load(work.sums1, at))
+        length = simd.subtract(weight, simd.load(line.knots.weights, at))
+        gains = simd.divide(simd.multiply(rise0, rise1), length)
+        tops = simd.larger(tops, simd.add(simd.load(work.best, at), gains))
+    return simd.largest(tops)
 
 
 @subroutine
 def _best_start(line: Line, work: Workspace, end: int, start: int, stop: int) -> int:
-    """Of a segment up to `end`, among the knots from `start` to `stop`. The last of equal ones."""
-    chosen, top = start, -math.inf
-    for knot in range(start, stop):
-        objective = work.best[knot] + _gain(line, work, knot, end)
-        if objective >= top:
-            chosen, top = knot, objective
+    """The knot at which `_best_arrival` is reached. The same arithmetic finds it exactly."""
+    top = _best_arrival(line, work, end, start, stop)
+    while start < stop - 1 and work.best[start] + _gain(line, work, start, end) < top:
+        start += 1
+    return start
+
+
+@inlined
+def _stop_before(line: Line, end: int, min_size: int) -> int:
+    """The knots before this one leave room for a segment up to `end`."""
+    stop = end
+    while stop > 0 and line.knots.positions[stop - 1] + min_size > line.knots.positions[end]:
+        stop -= 1
+    return stop
+
+
+@subroutine
+def _solve(
+    line: Line, work: Workspace, min_size: int, at_apex: bool, first: int, start: int, stop: int
+) -> None:
+    """Raise `best` from `start` to `stop` by the segments that begin at `first` or later.
+
+    At an apex a gain is no maximum over means, so nothing can be pruned and every segment is tried.
+    """
+    if at_apex:
+        for end in range(start, stop):
+            arrival = _best_arrival(line, work, end, first, _stop_before(line, end, min_size))
+            work.best[end] = max(work.best[end], arrival - line.knots.penalties[end])
+    else:
+        moved = Knots(line.knots.positions, line.knots.weights, work.sums0, line.knots.penalties)
+        sweep(
+            part_of(moved, first, stop),
+            min_size,
+            work.best[first:stop],
+            work.last_used,
+            work.envelope,
+        )
+
+
+@subroutine
+def _start_outside(line: Line, event: Event, work: Workspace, min_size: int) -> int:
+    """The best previous change that gives another stretch before the event's; -1 if none does."""
+    chosen, top = -1, -math.inf
+    nearest = _stop_before(line, event.change, min_size)
+    for start, stop in ((0, event.previous_start), (event.previous_stop, nearest)):
+        if _best_arrival(line, work, event.change, start, stop) > top:
+            chosen = _best_start(line, work, event.change, start, stop)
+            top = work.best[chosen] + _gain(line, work, chosen, event.change)
     return chosen
+
+
+@inlined
+def _through(line: Line, work: Workspace, previous: int, knot: int) -> float:
+    if previous < 0:
+        return -math.inf
+    return work.best[previous] + _gain(line, work, previous, knot) - line.knots.penalties[knot]
 
 
 @subroutine
 def best_solution(
-    line: Line, event: Event, work: Workspace, min_size: int, z0: float, z1: float, forced: bool
+    line: Line, event: Event, work: Workspace, min_size: int, z0: float, z1: float, making: bool
 ) -> Solution:
-    """With `forced`, the best of the segmentations that make the test."""
-    knots, best, size, change = line.knots, work.best, len(line.slopes), event.change
+    """The best of the segmentations that make the test, or else of those that do not.
+
+    On the line itself, the second is the best of all. That bounds it, and allows pruning.
+    """
+    best, size, change, at_apex = work.best, len(line.slopes), event.change, z0 != z1
     for knot in range(size):
-        work.sums0[knot] = knots.sums[knot] + z0 * line.slopes[knot]
-        work.sums1[knot] = knots.sums[knot] + z1 * line.slopes[knot]
+        work.sums0[knot] = line.knots.sums[knot] + z0 * line.slopes[knot]
+        work.sums1[knot] = line.knots.sums[knot] + z1 * line.slopes[knot]
         best[knot] = line.before[knot]
-    _solve(line, work, min_size, z0 != z1, size - size, event.previous_stop if forced else size)
-    if forced:
+    origin = np.int64(0)  # A literal would compile `_solve` a second time.
+
+    # `previous` comes before the event's change wherever one of the event's next changes follows.
+    if making:
+        _solve(line, work, min_size, at_apex, origin, origin, event.previous_stop)
         previous = _best_start(line, work, change, event.previous_start, event.previous_stop)
-        best[change] = (
-            best[previous] + _gain(line, work, previous, change) - knots.penalties[change]
-        )
+        best[change] = _through(line, work, previous, change)
         for knot in range(event.next_start, event.next_stop):
-            best[knot] = best[change] + _gain(line, work, change, knot) - knots.penalties[knot]
-        _solve(line, work, min_size, z0 != z1, event.next_start, size)
-    return _trace(line, event, work, min_size, forced)
+            best[knot] = _through(line, work, change, knot)
+        _solve(line, work, min_size, at_apex, event.next_start, event.next_start, size)
+    elif at_apex:
+        _solve(line, work, min_size, at_apex, origin, origin, event.next_start)
+        previous, unbound = _start_outside(line, event, work, min_size), best[change]
+        best[change] = _through(line, work, previous, change)
+        _solve(line, work, min_size, at_apex, origin, event.next_start, event.next_stop)
+        best[change] = unbound
+        _solve(line, work, min_size, at_apex, origin, event.next_stop, size)
+    else:
+        _solve(line, work, min_size, at_apex, origin, origin, size)
+        previous = _best_start(line, work, change, origin, _stop_before(line, change, min_size))
+    return _trace(line, event, work, min_size, making, previous)
 
 
 @subroutine
-def _trace(line: Line, event: Event, work: Workspace, min_size: int, forced: bool) -> Solution:
-    knots, change = line.knots, event.change
-    end = following = len(line.slopes) - 1
+def _trace(
+    line: Line, event: Event, work: Workspace, min_size: int, making: bool, previous: int
+) -> Solution:
+    knots, change, unbound = line.knots, event.change, work.best[event.change]
+    end = len(line.slopes) - 1
     for knot in range(change + 1, len(line.slopes)):
         if work.best[knot] + line.after[knot] > work.best[end] + line.after[end]:
             end = knot
-    c0, c1, c2, makes_test = line.after[end], 0.0, 0.0, False
+    if work.best[end] == -math.inf:  # The family is empty.
+        return Solution(-math.inf, 0.0, 0.0, making)
+    c0, c1, c2, makes_test, is_bound = line.after[end], 0.0, 0.0, False, False
     while line.before[end] == -math.inf:
-        stop = end
-        while knots.positions[stop - 1] + min_size > knots.positions[end]:
-            stop -= 1
-        first = 0
-        if forced and end == change:
-            first, stop = event.previous_start, event.previous_stop
-        elif forced and end > change:
-            first = change if end < event.next_stop else event.next_start
-        start = _best_start(line, work, end, first, stop)
-        if end == change:
-            makes_test = event.previous_start <= start < event.previous_stop
-            makes_test &= event.next_start <= following < event.next_stop
+        if end == change and is_bound:
+            start, makes_test = previous, event.previous_start <= previous < event.previous_stop
+        else:
+            is_bound = event.next_start <= end < event.next_stop
+            work.best[change] = _through(line, work, previous, change) if is_bound else unbound
+            first = (change if is_bound else event.next_start) if making and end > change else 0
+            start = _best_start(line, work, end, first, _stop_before(line, end, min_size))
         weight = knots.weights[end] - knots.weights[start]
         total, slope = knots.sums[end] - knots.sums[start], line.slopes[end] - line.slopes[start]
         c0 += total * total / weight - knots.penalties[end]
         c1 += 2 * total * slope / weight
         c2 += slope * slope / weight
-        following, end = end, start
+        end = start
     return Solution(c0 + line.before[end], c1, c2, makes_test)

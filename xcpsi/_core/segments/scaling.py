@@ -44,10 +44,15 @@ def default_max_window(n_points: int) -> int:
     )
 
 
-@lru_cache(maxsize=256)
 def default_penalty(n_points: int, min_size: int) -> float:
+    """Rounded, so that it is the same on every machine."""
+    return round(_white_penalty(n_points, min_size), 6)
+
+
+@lru_cache(maxsize=256)
+def _white_penalty(n_points: int, min_size: int) -> float:
     lengths = _segment_lengths(n_points, min_size)
-    return round(float(_calibrated_penalties(np.ones((1, len(lengths))), lengths, n_points)[0]), 6)
+    return float(_calibrated_penalties(np.ones((1, len(lengths))), lengths, n_points)[0])
 
 
 def scaling_of(
@@ -67,12 +72,14 @@ def scaling_of(
         )
         ratios *= 1 + np.minimum(_PER_KURTOSIS * tails[:, [KURTOSIS]], _MOST_FOR_TAILS)
     scale = ratios.max(axis=1)
-    needed, white = (
-        _calibrated_penalties(each, lengths, n_points)
-        for each in (ratios / scale[:, None], np.ones((1, len(lengths))))
-    )
+    # White noise needs no search, and most series have it.
+    ratios, factors = ratios / scale[:, None], np.ones(len(ratios))
+    coloured = ratios.min(axis=1) < 1 - 1e-12
+    if coloured.any():
+        needed = _calibrated_penalties(ratios[coloured], lengths, n_points)
+        factors[coloured] = needed / _white_penalty(n_points, segmenter.min_size)
     return Scaling(
-        np.sqrt(scale * needed / white),
+        np.sqrt(scale * factors),
         _best_windows(sums, n_points, segmenter.max_window),
         window_variances,
     )

@@ -64,7 +64,7 @@ class Unit:
         return [range(top, min(top + height, self.n_components)) for top in tops]
 
     def tiles(self, n_locations: int) -> list[Tile]:
-        width = max(_TASK_VALUES // self.n_components // BLOCK * BLOCK, 8 * HALO)
+        width = max(_TASK_VALUES // self.n_components // BLOCK * BLOCK, 4 * HALO)
         return [
             Tile(
                 range(left, min(left + width, n_locations)),

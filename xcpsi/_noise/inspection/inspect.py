@@ -28,7 +28,8 @@ def inspect(values: Floats, groups: Ints) -> Inspection:
     series, skipped = Packed.of(values, groups), np.zeros(values.shape, bool)
 
     def skip(found: Bools) -> None:
-        skipped[np.nonzero(found)[0], series.points[found]] = True
+        rows, places = np.divmod(np.flatnonzero(found), values.shape[1])
+        skipped[rows, series.points[rows, places]] = True
 
     is_fill = fill_values(series)
     fills = np.unique(series.values[is_fill])

@@ -50,7 +50,8 @@ def _changing_blocks(series: Packed) -> tuple[Ints, Ints]:
         0.6745 * np.sqrt(2)
     )  # a normal's quartile
 
-    rows, points = np.nonzero(series.groups[:, 1:] > series.groups[:, :-1])
+    is_last = series.groups[:, 1:] > series.groups[:, :-1]
+    rows, points = np.divmod(np.flatnonzero(is_last), is_last.shape[1])
     borders = Discounts(
         np.array(rows),
         np.minimum((points + 1 + _BLOCK // 2) // _BLOCK, n_blocks),

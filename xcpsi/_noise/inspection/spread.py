@@ -1,7 +1,10 @@
 """The size of the noise from point to point, unmoved by outliers and by changes."""
 
+import math
+
 import numpy as np
 
+from xcpsi._core.jit import kernel
 from xcpsi._core.types import Floats, Ints
 
 _TRIM = 3.0  # standard deviations
@@ -10,6 +13,7 @@ _MEAN_ROOT = 0.8222  # of its absolute value
 # Large steps that are more frequent than this are the noise itself, as when a coarse sensor flickers
 # between two readings.
 _MOST_TRIMMED = 0.1
+_ENOUGH = 2048  # A longer stretch is sampled, at an odd stride so as not to follow a rhythm of two.
 _ROUNDS = 3  # Each cuts the error of the start to a fraction.
 
 
@@ -19,21 +23,31 @@ def spreads(differences: Floats, starts: Ints, resolutions: Floats) -> Floats:
     Steps of a few `resolutions` always count, as sparse counts have no others. The result is at
     least the error of rounding to that resolution.
     """
-    sizes = np.abs(differences).ravel()
-    observed = ~np.isnan(sizes)
-    sizes[~observed] = 0.0
-    lengths, squares = np.diff(starts, append=len(sizes)), np.square(sizes)
+    out, flat = np.empty(len(starts)), np.ascontiguousarray(differences).ravel()
+    _spreads(flat, np.append(starts, len(flat)), np.array(resolutions), out)
+    return np.maximum(out / np.sqrt(2), resolutions / np.sqrt(12))
 
-    def mean(values: Floats, counted: Floats) -> Floats:
-        n_counted = np.add.reduceat(counted, starts, dtype=np.int64)
-        return np.add.reduceat(values * counted, starts) / np.maximum(n_counted, 1)
 
-    spread = np.square(mean(np.sqrt(sizes), observed) / _MEAN_ROOT)
-    for _ in range(_ROUNDS):
-        limits = np.repeat(_TRIM * np.maximum(spread, 1.01 * resolutions), lengths)
-        usual = observed & (sizes <= limits)
-        spread = np.sqrt(mean(squares, usual) / _TRIMMED_VARIANCE)
-    is_flicker = mean(usual, observed) < 1 - _MOST_TRIMMED
-    if is_flicker.any():
-        spread = np.where(is_flicker, np.sqrt(mean(squares, observed)), spread)
-    return np.maximum(spread / np.sqrt(2), resolutions / np.sqrt(12))
+@kernel
+def _spreads(differences: Floats, bounds: Ints, resolutions: Floats, out: Floats) -> None:
+    for stretch in range(len(out)):
+        start, stop = bounds[stretch], bounds[stretch + 1]
+        while stop > start and math.isnan(differences[stop - 1]):
+            stop -= 1
+        sample = range(start, stop, 1 + 2 * ((stop - start) // (2 * _ENOUGH)))
+        count, roots, squares = 0, 0.0, 0.0
+        for index in sample:
+            if not math.isnan(differences[index]):
+                count += 1
+                roots += np.sqrt(abs(differences[index]))
+                squares += differences[index] ** 2
+        spread, n_usual = (roots / max(count, 1) / _MEAN_ROOT) ** 2, 0
+        for _ in range(_ROUNDS):
+            # The resolution is the least step, so its multiples are a little larger by rounding.
+            limit, n_usual, usual = _TRIM * max(spread, 1.01 * resolutions[stretch]), 0, 0.0
+            for index in sample:
+                if abs(differences[index]) <= limit:
+                    n_usual += 1
+                    usual += differences[index] ** 2
+            spread = np.sqrt(usual / max(n_usual, 1) / _TRIMMED_VARIANCE)
+        out[stretch] = np.sqrt(squares / count) if n_usual < (1 - _MOST_TRIMMED) * count else spread
