@@ -80,6 +80,19 @@ def test_scattered_groups_and_every_method(method, memory):
     xr.testing.assert_identical(lazy.compute(), data.cpsi.infer("probe", **settings))
 
 
+@pytest.mark.parametrize("chunks", [{"probe": 33}, {"patient": 1}], ids=str)
+def test_outliers_are_skipped_as_in_memory(chunks, memory):
+    spiked = SIGNAL.copy()
+    spiked[:, 1:3, [32, 99, 150]] = 12.0
+    data, expected = spiked.chunk(chunks), spiked.cpsi.infer("probe", **WINDOWLESS)
+    result = data.cpsi.infer("probe", **WINDOWLESS)
+    xr.testing.assert_identical(result.compute(), expected)
+    mask = result.cpsi.skipped(data)
+    assert mask.chunks == data.chunks and tokenize(mask) == tokenize(result.cpsi.skipped(data))
+    xr.testing.assert_identical(mask.compute(), expected.cpsi.skipped(spiked))
+    assert mask[:, 1:3, [32, 99, 150]].any()
+
+
 def test_a_lazy_result_refuses_an_edited_detection_when_computed():
     detection = SIGNAL.cpsi.detect("probe", **GIVEN)
     lazy = SIGNAL.chunk(probe=50).cpsi.infer(
