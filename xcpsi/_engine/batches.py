@@ -4,12 +4,13 @@ Within one computation dask keeps a chunk until its last use, and may read far a
 reads only as much as may be in memory at once, and the next one reads its chunks anew.
 """
 
+import contextlib
+import ctypes
 import math
 import uuid
 import zlib
 from collections import defaultdict
 from collections.abc import Hashable
-from operator import getitem
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from xcpsi._engine.plans import Graph, Plan, Step, plan_for
 from xcpsi._engine.reads import Read
 from xcpsi._engine.schedulers import Scheduler, scheduler_within_task
 
-# The reads that one task joins from their pieces, holding them twice over for a moment.
+# The reads whose pieces one task gathers, and that a worker is therefore sent together.
 _BAND_BYTES = 64 * 2**20
 # Enough that few threads idle at the end of a batch.
 _BANDS_PER_THREAD = 2
@@ -112,6 +113,7 @@ class Source:
         results = graph.add_plan(plan, lambda read: reads[read.identity()])
         both = graph.collect([graph.collect(results), graph.collect(checksums.values())])
         made, sums = graph.delayed(both).compute(scheduler=scheduler)
+        _return_freed_memory()
 
         seen = dict(state.checksums)
         for chunk, checksum in zip(checksums, sums, strict=True):
@@ -150,10 +152,16 @@ class Source:
                 parts.append(graph.add("cut", _cut, places[chunk], graph.chunk(chunk)))
                 if chunk not in checksums:
                     checksums[chunk] = graph.add("checksum", _checksum, graph.chunk(chunk))
-            joined = graph.add("join", _join_band, [covered.grid for covered in covers], *parts)
+            pieces = graph.add("band", _by_read, *parts)
             for number, identity in enumerate(band):
-                reads[identity] = graph.add("read", getitem, joined, number)
+                reads[identity] = graph.add("read", _joined, covers[number].grid, number, pieces)
         return reads, checksums
+
+
+def _return_freed_memory() -> None:
+    """glibc keeps the room of a batch's many pieces, which large working arrays cannot reuse."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):  # Another C library is in use.
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _checksum(chunk: Any) -> int:
@@ -165,9 +173,13 @@ def _cut(places: dict[int, Place], chunk: Any) -> dict[int, Any]:
     return {number: chunk[place].copy() for number, place in places.items()}
 
 
-def _join_band(grids: list[tuple[int, ...]], *parts: dict[int, Any]) -> list[Any]:
+def _by_read(*parts: dict[int, Any]) -> dict[int, list[Any]]:
     pieces = defaultdict(list)
     for part in parts:
         for number, piece in part.items():
             pieces[number].append(piece)
-    return [join(grid, pieces[number]) for number, grid in enumerate(grids)]
+    return dict(pieces)
+
+
+def _joined(grid: tuple[int, ...], number: int, pieces: dict[int, list[Any]]) -> Any:
+    return join(grid, pieces[number])
