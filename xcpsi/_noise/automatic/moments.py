@@ -18,7 +18,7 @@ _OUTLIER_HEIGHT = 4.0
 # of their kurtosis is 24 times the sum of the fourth powers of their correlations.
 _WINDOW, _STRIDE, _WINDOW_SAMPLING = 8, 2, 36.0
 _OWN_EVIDENCE = 2.0  # standard errors that a difference must reach to count
-_TRIMMED = 0.9  # the quantile at which one wild series stops raising its cohort's kurtosis
+_WILD = 10  # One series in this many, at either extreme, counts only as the next one does.
 
 
 def tail_moments(residuals: Floats, segments: Ints, outlying: Floats, n_components: int) -> Floats:
@@ -73,7 +73,15 @@ def _of_points(packed: Packed, outlying: Floats, n_components: int) -> Floats:
         for each in (own * is_known[:, None], errors, (counts * is_known)[:, None])
     )
 
-    low, high = np.quantile(own, [1 - _TRIMMED, _TRIMMED], axis=1, keepdims=True)
+    ordered, n_known = (
+        np.sort(np.where(weights > 0, own, np.inf), axis=1),
+        (weights > 0).sum(axis=1, keepdims=True),
+    )
+    n_wild = (n_known + _WILD // 2) // _WILD
+    low, high = (
+        np.nan_to_num(np.take_along_axis(ordered, rank, 1), posinf=0.0)
+        for rank in (n_wild, n_known - 1 - n_wild)
+    )
     total = np.maximum(weights.sum(axis=1, keepdims=True), 1)
     common = (weights * own.clip(low, high)).sum(axis=1, keepdims=True) / total
     common = _beyond(common, np.sqrt(_SAMPLING / total))

@@ -60,7 +60,8 @@ def fit_shapes(
         log_likelihood[rows] = total[rows] / -2 * fitted - counts[rows] / 2 @ np.log(shapes.T)
     by_problem = log_likelihood.reshape(-1, n_components, len(prior))
     likelihood = _relative(by_problem)
-    priors = _learnt_priors(by_problem, likelihood, prior) if priors is None else priors
+    if priors is None:
+        priors = _learnt_priors(by_problem, likelihood, total.reshape(-1, n_components) > 0, prior)
     posterior = (likelihood * priors[:, None]).reshape(len(counts), -1)
     evidence = posterior.sum(axis=1)
     posterior /= evidence[:, None]
@@ -91,19 +92,21 @@ def without_drift(priors: Floats, n_scales: int) -> Floats:
     return priors * (shapes[:, -1] < _LEVELS_OFF * shapes[:, min(4, n_scales - 1)])
 
 
-def _learnt_priors(log_likelihood: Floats, likelihood: Floats, prior: Floats) -> Floats:
-    """(P, shapes), from likelihoods (P, D, shapes)."""
-    n_problems, n_components, _ = likelihood.shape
-    if n_components == 1:
-        return np.broadcast_to(prior, (n_problems, len(prior)))
+def _learnt_priors(
+    log_likelihood: Floats, likelihood: Floats, seen: Bools, prior: Floats
+) -> Floats:
+    """(P, shapes), from likelihoods (P, D, shapes) of which those `seen` (P, D) have any data."""
+    n_seen = seen.sum(axis=1)[:, None, None]
+    if n_seen.max() < 2:
+        return np.broadcast_to(prior, (len(seen), len(prior)))
     # Expectation maximisation is slow to find that all series agree, so it starts half there.
     common = _relative(np.log(prior) + log_likelihood.sum(axis=1, keepdims=True))
     learnt = (common / common.sum(axis=2, keepdims=True) + prior) / 2
     for _ in range(_EM_STEPS):
         evidence = likelihood @ learnt.transpose(0, 2, 1)
-        shares = learnt * ((1 / evidence).transpose(0, 2, 1) @ likelihood)
-        learnt = (shares + _PRIOR_SERIES * prior) / (n_components + _PRIOR_SERIES)
-    return learnt[:, 0]
+        shares = learnt * ((seen[:, :, None] / evidence).transpose(0, 2, 1) @ likelihood)
+        learnt = (shares + _PRIOR_SERIES * prior) / (n_seen + _PRIOR_SERIES)
+    return np.where(n_seen > 1, learnt, prior)[:, 0]
 
 
 def _relative(logs: Floats) -> Floats:

@@ -23,6 +23,7 @@ _EXTRA_PENALTY = 3.0
 _CLEAR_SITE = 0.75  # the largest share of the penalty at a site that every component is cut at
 _MOST_ROUNDS = 8  # Most samples settle in three.
 _LEAST_HEIGHT = 4.0  # of a squared statistic, beyond the price of naming the cut's place
+_CERTAIN = 2.0  # times the least height of a lone cut
 # Only a series that looks plain is contested: up to blocks of 2^4 points, its variance grows by
 # less than this factor.
 _MIDDLE_SCALE, _PLAIN = 4, 1.7
@@ -94,9 +95,10 @@ def _standing_cuts(sample: Sample, cuts: Ints, variances: Floats) -> Ints:
         is_least = (is_first[:-1] | (heights < ranks[:-2])) & (
             is_first[1:] | (heights <= ranks[2:])
         )
-        # A step is the more credible the more of them its series has.
-        spacing = n_points / np.bincount(cuts // n_points)[cuts // n_points]
-        falls = is_least & (heights < 2 * np.log(spacing) + _LEAST_HEIGHT)
+        # A step is the more credible the more of them its series has that are beyond doubt.
+        rows, alone = cuts // n_points, 2 * np.log(n_points) + _LEAST_HEIGHT
+        n_certain = np.bincount(rows, heights > _CERTAIN * alone)[rows]
+        falls = is_least & (heights < alone - 2 * np.log1p(n_certain))
         if not falls.any():
             return cuts
         cuts = cuts[~falls]

@@ -8,8 +8,10 @@ from xcpsi._core.types import Floats, Ints
 from xcpsi._noise.inspection.packed import Packed, median_of_observed
 from xcpsi._noise.inspection.spread import spreads
 
-_BLOCK = 8  # steps; the logarithm of their mean root is then nearly normal
-_BLOCK_SPREAD = 0.17  # its standard deviation in white Gaussian noise, and the least assumed
+# Of each block of steps, the two largest are left out, as one outlier makes two. The logarithm of
+# the others' mean root is nearly normal.
+_BLOCK, _KEPT = 8, 6
+_BLOCK_SPREAD = 0.22  # its standard deviation in white Gaussian noise, and the least assumed
 _FEWEST_BLOCKS = 3  # so that a change or an outlier makes no level of its own
 # A level that is falsely low makes false changes, so the penalty is well above the detector's.
 _EXTRA_PENALTY = 5.0
@@ -36,16 +38,12 @@ def level_starts(series: Packed) -> Ints:
 
 def _changing_blocks(series: Packed) -> tuple[Ints, Ints]:
     n_series, n_blocks = len(series.values), series.values.shape[1] // _BLOCK
-    resolution = np.nan_to_num(series.resolution, posinf=1.0)[:, None]
+    resolution = np.nan_to_num(series.resolution, posinf=1.0)[:, None, None]
     # Half the resolution keeps the logarithm finite where counts stand still.
-    roots = np.sqrt(np.abs(series.steps[:, : n_blocks * _BLOCK]) + resolution / 2).reshape(
-        n_series, n_blocks, _BLOCK
+    sizes = np.sort(
+        np.abs(series.steps[:, : n_blocks * _BLOCK]).reshape(n_series, n_blocks, _BLOCK)
     )
-    observed = ~np.isnan(roots)
-    counts, ones = observed @ np.ones(_BLOCK), np.ones(_BLOCK)
-    logs = np.log(
-        np.where(observed, roots, 0) @ ones / np.where(counts >= _BLOCK / 2, counts, np.nan)
-    )
+    logs = np.log(np.sqrt(sizes[:, :, :_KEPT] + resolution / 2) @ np.ones(_KEPT))
     scatter = median_of_observed(np.abs(np.diff(logs))) / (
         0.6745 * np.sqrt(2)
     )  # a normal's quartile

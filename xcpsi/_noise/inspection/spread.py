@@ -12,7 +12,7 @@ _TRIMMED_VARIANCE = 0.9733  # of a standard normal within that
 _MEAN_ROOT = 0.8222  # of its absolute value
 # Large steps that are more frequent than this are the noise itself, as when a coarse sensor flickers
 # between two readings.
-_MOST_TRIMMED = 0.1
+_MOST_TRIMMED, _A_FEW = 0.1, 8
 _ENOUGH = 2048  # A longer stretch is sampled, at an odd stride so as not to follow a rhythm of two.
 _ROUNDS = 3  # Each cuts the error of the start to a fraction.
 
@@ -50,4 +50,5 @@ def _spreads(differences: Floats, bounds: Ints, resolutions: Floats, out: Floats
                     n_usual += 1
                     usual += differences[index] ** 2
             spread = np.sqrt(usual / max(n_usual, 1) / _TRIMMED_VARIANCE)
-        out[stretch] = np.sqrt(squares / count) if n_usual < (1 - _MOST_TRIMMED) * count else spread
+        flickers = count - n_usual > max(_MOST_TRIMMED * count, _A_FEW)
+        out[stretch] = np.sqrt(squares / count) if flickers else spread
