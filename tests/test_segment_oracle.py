@@ -120,3 +120,13 @@ def check_regions(data, noise, settings, oracle, rng, n_pairs=2, n_probes=12):
 def test_regions_equal_those_of_reruns_along_the_line(kind, gaps):
     rng = np.random.default_rng(0)
     assert sum(check_regions(*random_case(seed, kind, gaps, 48), rng) for seed in range(6)) >= 6
+
+
+@pytest.mark.parametrize("rho", [0, 0.5])
+def test_short_segments_of_noise_are_selected_on_both_sides_of_zero(rho):
+    """With no gap between the stretches, the same solution wins at both ends of the line."""
+    data = xcpsi.simulate(60, 80, effect=0, rho=rho)["signal"].values
+    sigma, noise = toeplitz(rho ** np.arange(80.0)), xcpsi.Noise(rho=rho)
+    settings = {"min_size": 1, "max_window": 3, "penalty": 5.0}
+    oracle, rng = SegmentOracle(np.eye(1), [sigma], **settings), np.random.default_rng(0)
+    assert sum(check_regions(row[None], noise, settings, oracle, rng, 1) for row in data) >= 15

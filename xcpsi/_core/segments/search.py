@@ -266,7 +266,8 @@ def _clears(known: Known, selected: bool, z0: float, z1: float) -> bool:
 def _stays_positive_until(first: float, middle: float, last: float, start: float) -> float:
     """For the Bezier curve of these three values over [0, 1], from `start` on."""
     c1, c2 = 2 * (middle - first), first - 2 * middle + last
-    if not first + start * (c1 + start * c2) > 0:
-        return start
     low, high = roots(first, c1, c2)
-    return low if low > start else (high if high > start else 1.0)
+    until = min(low if low > start else (high if high > start else 1.0), 1.0)
+    # The start is often a root itself, where the sign is that of a rounding error.
+    inside = (start + until) / 2
+    return until if first + inside * (c1 + inside * c2) > 0 else start

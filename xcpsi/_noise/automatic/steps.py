@@ -26,11 +26,11 @@ _LEAST_HEIGHT = 4.0  # of a squared statistic, beyond the price of naming the cu
 _CERTAIN = 2.0  # times the least height of a lone cut
 # Only a series that looks plain is contested: up to blocks of 2^4 points, its variance grows by
 # less than this factor.
-_MIDDLE_SCALE, _PLAIN = 4, 1.7
+_MIDDLE_SCALE, _PLAIN = 4, 2.5
 _BEYOND_WAVES = 8.0  # times the penalty: a wave that hides in its segments makes no higher cut
-# Twice the log likelihood that a step pays for its height, besides naming its place. The full
-# price is about 6. But weak steps and weak drift look alike, and steps are what is sought.
-_PRICE_OF_HEIGHT = 3.0
+# Twice the log likelihood that a step pays for its height, besides naming its place: the logarithm
+# of a usual squared statistic, and 2 for not knowing that beforehand.
+_PRICE_OF_HEIGHT = 7.0
 
 
 def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
