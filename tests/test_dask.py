@@ -4,6 +4,7 @@ import pickle
 import threading
 import warnings
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import dask.array
@@ -249,6 +250,13 @@ def test_the_graph_is_small_and_holds_no_data():
     )
     assert len(graph) < 4000
     assert len(pickle.dumps(graph)) < 3e6
+
+
+def test_batches_do_not_wait_for_the_thread_that_runs_them(monkeypatch):
+    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", 1000)
+    with ThreadPoolExecutor(1) as pool, dask.config.set(pool=pool):
+        result = SIGNAL.chunk(probe=50).cpsi.detect("probe", **GIVEN).compute()
+    xr.testing.assert_identical(result, SIGNAL.cpsi.detect("probe", **GIVEN))
 
 
 def test_the_number_of_threads_does_not_matter():

@@ -32,15 +32,14 @@ def _n_local_threads() -> int:
 
 @contextlib.contextmanager
 def local_scheduler() -> Iterator[Scheduler]:
-    """Threads that end with the block, unless the user asked for none or has a pool.
+    """Threads that end with the block, unless the user asked for none.
 
-    dask's own pool lives on, and a process forked later waits for its threads for ever.
+    dask's own pool lives on, and a process forked later waits for its threads for ever. And a task
+    that waits for others in the pool that runs it may hold the last thread.
     """
     chosen = dask.config.get("scheduler", None)
     if chosen in ("sync", "synchronous", "single-threaded", dask.local.get_sync):
         yield dask.local.get_sync
-    elif isinstance(dask.config.get("pool", None), ThreadPoolExecutor):
-        yield dask.threaded.get
     else:
         pool = ThreadPoolExecutor(_n_local_threads(), "xcpsi")
         try:
