@@ -89,10 +89,10 @@ def regions_of(folder):
     }
 
 
-def spliced(folder):
+def spliced(folder, n_draws=4):
     """Each array passes from one state to another and back, at places of its own."""
     regions, rng, cases = regions_of(folder), np.random.default_rng(0), []
-    for outer, inner in permutations(regions.values(), 2):
+    for outer, inner in list(permutations(regions.values(), 2)) * n_draws:
         values, inside = (
             each[:, rng.integers(each.shape[1] - 600) :][:, :600].copy() for each in (outer, inner)
         )

@@ -122,11 +122,12 @@ def test_regions_equal_those_of_reruns_along_the_line(kind, gaps):
     assert sum(check_regions(*random_case(seed, kind, gaps, 48), rng) for seed in range(6)) >= 6
 
 
-@pytest.mark.parametrize("rho", [0, 0.5])
-def test_short_segments_of_noise_are_selected_on_both_sides_of_zero(rho):
-    """With no gap between the stretches, the same solution wins at both ends of the line."""
-    data = xcpsi.simulate(60, 80, effect=0, rho=rho)["signal"].values
-    sigma, noise = toeplitz(rho ** np.arange(80.0)), xcpsi.Noise(rho=rho)
-    settings = {"min_size": 1, "max_window": 3, "penalty": 5.0}
-    oracle, rng = SegmentOracle(np.eye(1), [sigma], **settings), np.random.default_rng(0)
-    assert sum(check_regions(row[None], noise, settings, oracle, rng, 1) for row in data) >= 15
+def test_the_most_significant_changes_in_noise_are_rightly_so():
+    """A region that is wrong around zero gives a tiny p-value, so these would show it."""
+    data, noise = np.random.default_rng(0).standard_t(5, (600, 150)), xcpsi.Noise(1.2)
+    rows = matrix_array(data).cpsi.infer("point", noise=noise, component_dim=()).cpsi.table()
+    settings = {"min_size": 3, "max_window": 256}
+    oracle = SegmentOracle(np.eye(1), [1.44 * np.eye(150)], **settings)
+    modest = rows[rows["p_naive"] > 1e-8]
+    for row in modest.nsmallest(8, "p_value")["row"]:
+        assert check_regions(data[[row]], noise, settings, oracle, np.random.default_rng(0), 4, 4)

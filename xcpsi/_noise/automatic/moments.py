@@ -17,6 +17,8 @@ _OUTLIER_HEIGHT = 4.0
 # Windows of this many points on each side are taken at this stride. Their number times the variance
 # of their kurtosis is 24 times the sum of the fourth powers of their correlations.
 _WINDOW, _STRIDE, _WINDOW_SAMPLING = 8, 2, 36.0
+# That of Student's t5. Windows with more than it would give hold steps that were missed.
+_MOST_FROM_WINDOWS = 6.0
 _OWN_EVIDENCE = 2.0  # standard errors that a difference must reach to count
 _WILD = 10  # One series in this many, at either extreme, counts only as the next one does.
 
@@ -53,7 +55,7 @@ def _of_windows(residuals: Floats, n_components: int) -> Floats:
     total = np.maximum(weights.sum(axis=1), 1)
     excess = (weights * own.reshape(weights.shape)).sum(axis=1) / total
     excess -= _OWN_EVIDENCE * np.sqrt(_WINDOW_SAMPLING / total)
-    return np.repeat(2 * _WINDOW * excess, n_components)
+    return np.repeat(np.minimum(2 * _WINDOW * excess, _MOST_FROM_WINDOWS), n_components)
 
 
 def _of_points(packed: Packed, outlying: Floats, n_components: int) -> Floats:
@@ -84,7 +86,8 @@ def _of_points(packed: Packed, outlying: Floats, n_components: int) -> Floats:
     )
     total = np.maximum(weights.sum(axis=1, keepdims=True), 1)
     common = (weights * own.clip(low, high)).sum(axis=1, keepdims=True) / total
-    common = _beyond(common, np.sqrt(_SAMPLING / total))
+    # A sample tends to miss the tails, so a figure that stands out at all is taken in full.
+    common *= np.abs(common) > _OWN_EVIDENCE * np.sqrt(_SAMPLING / total)
     moments = (common + _beyond(own - common, _OWN_EVIDENCE * np.sqrt(errors))) / _KEPT
     # A series of heavy tails often shows none in a sample, so it has at least its cohort's.
     moments[..., 1] = np.maximum(moments[..., 1], np.maximum(common[..., 1] / _KEPT[1], 0))

@@ -26,7 +26,7 @@ _LEAST_HEIGHT = 4.0  # of a squared statistic, beyond the price of naming the cu
 _CERTAIN = 2.0  # times the least height of a lone cut
 # Only a series that looks plain is contested: up to blocks of 2^4 points, its variance grows by
 # less than this factor.
-_MIDDLE_SCALE, _PLAIN = 4, 2.5
+_MIDDLE_SCALE, _PLAIN = 4, 1.7
 _BEYOND_WAVES = 8.0  # times the penalty: a wave that hides in its segments makes no higher cut
 # Twice the log likelihood that a step pays for its height, besides naming its place: the logarithm
 # of a usual squared statistic, and 2 for not knowing that beforehand.
