@@ -5,6 +5,8 @@ theme: readthedocs
 markdown_extensions: [tables, fenced_code]
 nav:
   - Getting started: index.md
+  - A copy-number cohort: copy-number.md
+  - Sensors and grids: grids.md
   - Settings: settings.md
   - Noise: noise.md
   - Reading a result: results.md
@@ -13,6 +15,7 @@ nav:
   - Large data: large-data.md
   - The method: method.md
   - Validation: validation.md
+  - The paper: paper.md
   - Performance: performance.md
   - API reference: api.md
   - Architecture: architecture.md

@@ -13,7 +13,7 @@ LABELS = ["anomaly", "changepoint"]
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("recording")
-parser.add_argument("--window", type=int, default=30, help="in samples")
+parser.add_argument("--window", type=int, help="use the paper's detector, with this window")
 parser.add_argument("--figure", help="a file to draw the result in")
 options = parser.parse_args()
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -112,10 +113,23 @@ def test_quickstart(monkeypatch, capsys):
 
 
 def test_acgh_cohort(shared, monkeypatch, capsys):
-    assert "X01.B1" in run_example(
-        "acgh_cohort.py", monkeypatch, capsys, shared / "data" / "lymphoma.tsv"
-    )
-    assert xr.load_dataset("changes.nc").sizes["biopsy"] == 21
+    run_example("acgh_cohort.py", monkeypatch, capsys, shared / "data" / "lymphoma.tsv")
+    calls = xr.load_dataset("changes.nc").cpsi.table(alpha=0.05)
+    # The gain of 1q, which starts at the centromere, is plain to the eye in these biopsies.
+    gains = calls.query("Chrom == 1 and 140e6 < `Median.bp` < 150e6 and effect > 0")
+    assert {"X01.B1", "X06.B1", "X06.B2", "X09.B2", "X09.B3"} <= set(gains["biopsy"])
+    assert len(pd.read_csv("changes.seg", sep="\t")) == 21 * 23 + len(calls)
+    assert Path("changes.png").exists()
+
+
+def test_acgh_cohort_with_options(monkeypatch, capsys):
+    signal = xcpsi.simulate(3, 60, n_chromosomes=2)["signal"]
+    table = signal.T.to_pandas().assign(chrom=signal["chromosome"], bp=signal["position"])
+    table.to_csv("table.tsv", sep="\t", index=False)
+    options = "--chromosome chrom --position bp --window 8 --draw 2 --samples P1 P3 --output a.nc"
+    run_example("acgh_cohort.py", monkeypatch, capsys, "table.tsv", *options.split())
+    assert xr.load_dataset("a.nc").attrs["window"] == 8
+    assert Path("a.seg").exists() and Path("a.png").exists()
 
 
 def test_sensors(shared, monkeypatch, capsys):
@@ -135,4 +149,4 @@ def test_the_notebook(tmp_path):
         if "image/png" in out.get("data", ())
     ]
     assert len(pictures) == 5
-    assert "p_adjusted" in xr.load_dataset("changes.nc")
+    assert "p_adjusted" in xr.load_dataset("changes.nc") and Path("changes.seg").exists()

@@ -1,4 +1,4 @@
-"""The claims of the validation page, on fewer replicates and another seed."""
+"""The claims of docs/paper.md, on fewer replicates and another seed."""
 
 import numpy as np
 
