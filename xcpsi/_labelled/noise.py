@@ -100,13 +100,15 @@ def _warn_of_doubts(layout: Layout, fits: list[Fit]) -> None:
         warn(
             f"There is no noise in {some(noiseless)}. Its changes are certain, but their p-values "
             "and intervals mean little: they take the smallest step for an error of rounding. "
-            "Supply noise=xcpsi.Noise(std=...) if you know the error of measurement."
+            "Supply noise=xcpsi.Noise(std=...) if you know the error of measurement. If it "
+            "was forward-filled from slower readings, keep only the readings."
         )
     errors = errors[~np.isnan(errors) & ~noiseless]
     if len(errors) and (typical := np.median(errors)) > _MOST_UNCERTAINTY:
         warn(
-            f"{layout.shape[2]} points are too little data to estimate the noise: standard errors "
-            f"may be off by {typical:.0%}, so the p-values are approximate. Supply "
+            f"About {0.5 / typical**2 + 1:.0f} points a series are too little data to estimate the "
+            f"noise: standard errors may be off by {typical:.0%}, so the p-values are "
+            "approximate. Supply "
             "noise=xcpsi.Noise(std, rho), or "
             "noise=reference.cpsi.estimate_noise(...) from longer data without changes."
         )

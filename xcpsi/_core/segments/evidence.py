@@ -111,7 +111,7 @@ def _weigh(
     each: NDArray[np.uint16],
     total: Ints,
 ) -> None:
-    """``peaks[row, 1 + b]`` is the highest square in block b at the windows so far, if it counts."""
+    """``peaks[row, 1 + b]`` is block b's highest square at the windows so far, if that counts."""
     n_points, floor = len(squares), int(FLOOR / STEP)
     shift = round(math.log2(window))
     n_blocks = (n_points + window - 1) >> shift

@@ -23,7 +23,7 @@ _MOST_DRIFT = 2.5
 # Heavy tails make more short false segments. A variance higher by this share keeps their number
 # under Student's t5; beyond that, more would cost the long segments too much.
 _PER_KURTOSIS, _MOST_FOR_TAILS = 0.05, 0.15
-_SHORTEST_LIMIT = 4  # the shortest stretch that leaves a gap at the change
+_SHORTEST_LIMIT = 8  # It leaves a gap of two points on each side, as real changes take a few.
 SCALES = 2 ** np.arange(1, 8)  # the windows at which series are evidence for each other
 
 
@@ -132,4 +132,4 @@ def _best_windows(sums: _SumVariance, n_points: int, max_window: int) -> Ints:
     between = sums(2 * options) - 2 * sums(options + gaps) + sums(2 * gaps)
     variances = (2 * sums(options - gaps) - between) / (options - gaps) ** 2
     best = options[np.argmin(variances * options**_PRICE_OF_LENGTH, axis=1)]
-    return np.where(best == longest, max_window, best)
+    return np.where(best == longest, min(max_window, n_points), best)

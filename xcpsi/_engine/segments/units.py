@@ -87,7 +87,7 @@ def units(job: Job) -> Iterator[Unit]:
         require_room(
             _DOUBLES_PER_POINT * n_points,
             f"Segmenting the {n_points:,} points of {sequence.name}",
-            "Split it with `by`, average neighbouring points first (`da.coarsen`), or give a window.",
+            "Split it with `by`, average neighbours first (`da.coarsen`), or give a window.",
         )
         covariance = job.covariance.for_points(as_index(sequence.points))
         height = max(1, _TASK_VALUES // (n_components * n_points))

@@ -18,6 +18,10 @@ from xcpsi._noise.inspection.spread import spreads
 _FEWEST_STEPS = 3  # of a series whose noise is estimated
 # The doubt of the variance is taken at this scale. A test that is longer has many points to spare.
 _TYPICAL_SCALE = 3
+_LARGEST_SIGNAL = (
+    1e10  # times the variance, in a sample's sum of squares; more would lose precision
+)
+_LARGEST_UNIT = 1e140
 _NOISELESS = 1e-3  # of the variance of rounding
 
 
@@ -84,7 +88,7 @@ def fit_noise(
 def _standardised(
     values: Floats, levels: Floats, borders: Ints, window: int
 ) -> tuple[Sample, Floats, Floats]:
-    """The sample, each series' unit (NaN if it has none), and its variance of rounding in that."""
+    """The sample, each series' unit (NaN if it has none), and the least variance in that."""
     n_series, n_points = values.shape
     lengths = np.diff(borders, append=n_points)
     series = Packed.of(values, np.repeat(np.arange(len(borders)), lengths))
@@ -95,6 +99,11 @@ def _standardised(
     if levels.shape[1] > 1:
         steps = steps / np.take_along_axis(levels, series.points, 1)
     units = np.where(live, spreads(steps, np.arange(n_series) * n_points, resolution), np.nan)
+    if len(odd := units[(units < 1 / _LARGEST_UNIT) | (units > _LARGEST_UNIT)]):
+        raise ValueError(
+            f"The data moves in steps of about {odd[0]:.1g}, whose squares double precision cannot "
+            "hold. Rescale it."
+        )
     observed = ~np.isnan(values)
     totals, counts = (
         np.add.reduceat(each, borders, axis=1, dtype=float)
@@ -102,11 +111,10 @@ def _standardised(
     )
     n_scales = max(int(lengths.max() - 1).bit_length(), window.bit_length() + 1)
     centred = values - np.repeat(totals / np.maximum(counts, 1), lengths, axis=1)
-    return (
-        Sample(centred / units[:, None], levels, borders, n_scales),
-        units,
-        np.nan_to_num(np.square(resolution / units) / 12),
-    )
+    rounding = np.nan_to_num(np.square(resolution / units) / 12)
+    centred /= units[:, None]
+    floors = np.maximum(rounding, np.nansum(np.square(centred), axis=1) / _LARGEST_SIGNAL)
+    return Sample(centred, levels, borders, n_scales), units, floors
 
 
 def _cohorts(

@@ -7,8 +7,10 @@ import numpy as np
 from xcpsi._core.types import Floats
 
 SWAMPING = 4.0  # times the variance from point to point, at some scale
-_FEWEST_CYCLES = 3  # Fewer cannot be told from wandering.
-_CYCLE_SHARE = 0.5  # of the variance about the trend; a random walk has a quarter above 3 cycles
+# A peak of k cycles must hold `_WANDERING / k` of the variance about the trend, which a random walk
+# seldom gives it, and at least `_CYCLE_SHARE`.
+_WANDERING, _CYCLE_SHARE = 1.7, 0.25
+_FEWEST_POINTS = 32
 _TREND_SHARE = 0.8  # of the variance
 _PADDING = 8  # The period is read from a spectrum this many times finer.
 
@@ -34,7 +36,9 @@ def find_patterns(values: Floats) -> Patterns:
     has_trend = left < (1 - _TREND_SHARE) * np.square(values).sum(axis=1)
 
     power = np.abs(np.fft.rfft(rest, _PADDING * n_points)) ** 2
-    power[:, : _FEWEST_CYCLES * _PADDING] = 0.0
-    has_cycle = 2 * power.max(axis=1) / counts[:, 0] > _CYCLE_SHARE * left
+    cycles = np.maximum(np.arange(power.shape[1]) / _PADDING, 1)
+    needed = np.maximum(_WANDERING / cycles, _CYCLE_SHARE) * (left * counts[:, 0] / 2)[:, None]
+    power[power <= needed] = 0.0
+    has_cycle = power.any(axis=1) & (counts[:, 0] >= _FEWEST_POINTS)
     periods = _PADDING * n_points / np.maximum(power.argmax(axis=1), 1)
     return Patterns(np.where(has_cycle, periods, np.nan), np.where(has_trend, slopes, np.nan))

@@ -64,13 +64,6 @@ class Sample:
         _add_energies(*self.totals, *self.segments(cuts), out)
         return out
 
-    def misfits(self, cuts: Ints) -> Floats:
-        """(R): minus twice the log likelihood of the segments' means in white noise."""
-        residuals = self.residuals(cuts)
-        counts = np.count_nonzero(~np.isnan(residuals), axis=1)
-        # The floor is far below any rounding, and keeps a noiseless series finite.
-        return counts * np.log(np.nansum(np.square(residuals), axis=1) + 1e-8)
-
     def residuals(self, cuts: Ints) -> Floats:
         """(R, n): about the segments' means, divided by the levels."""
         rows, starts, stops = self.segments(cuts)
@@ -87,16 +80,18 @@ def _add_energies(
         row, stop = rows[segment], stops[segment]
         weights, sums = all_weights[row], all_sums[row]
         for scale in range(out.counts.shape[1]):
-            size, count, squares = 1 << scale, 0, 0.0
-            # A last block of under half the size would vary as a finer scale does.
-            for middle in range(starts[segment] + size, stop - (size - 1) // 2, 2 * size):
+            size = 1 << scale
+            for middle in range(starts[segment] + size, stop, 2 * size):
                 first, last = middle - size, min(middle + size, stop)
                 before, after = weights[middle] - weights[first], weights[last] - weights[middle]
                 if before > 0 and after > 0:
-                    rise = (sums[last] - sums[middle]) * before - (
-                        sums[middle] - sums[first]
-                    ) * after
-                    squares += rise * rise / (before * after * (before + after))
-                    count += 1
-            out.counts[row, scale] += count
-            out.squares[row, scale] += squares
+                    rise = (sums[last] - sums[middle]) * before
+                    rise -= (sums[middle] - sums[first]) * after
+                    # Unequal blocks vary about as equal ones of their geometric mean size do.
+                    like = (
+                        scale
+                        if last - middle == size
+                        else int((scale + np.log2(last - middle)) / 2 + 0.5)
+                    )
+                    out.counts[row, like] += 1
+                    out.squares[row, like] += rise * rise / (before * after * (before + after))

@@ -18,7 +18,6 @@ _DRIFT_LENGTHS = (60.0, 200.0, 1e4)
 _LEAST_DRIFT = 0.25  # its variance at a scale of 16, relative to that of the white noise
 # No shape is right to better than a few percent, so fine scales must not outvote the coarse ones.
 _MOST_COUNTS = 1000.0
-_LEVELS_OFF = 3.5  # times the variance at a scale of 16, which is what a wave of length 13 reaches
 _PRIOR_SERIES = 1.0  # the weight of the prior against a cohort
 _EM_STEPS = 12
 _DENSITIES = 16  # Series that are observed about as densely share a catalogue.
@@ -32,7 +31,7 @@ class Shapes(NamedTuple):
     observed: Floats  # (R, scales): at the series' own density
     errors: Floats  # (R, scales): the variance of the logarithm of `variances`
     is_white: Bools
-    colour: Floats  # twice the log of the likelihood, over that of white noise
+    misfits: Floats  # minus twice the log of the likelihood, over all shapes
     priors: Floats  # (P, shapes): what each problem's components say of the catalogue
 
 
@@ -65,7 +64,7 @@ def fit_shapes(
     posterior = (likelihood * priors[:, None]).reshape(len(counts), -1)
     evidence = posterior.sum(axis=1)
     posterior /= evidence[:, None]
-    colour = 2 * (np.log(evidence) + log_likelihood.max(axis=1) - log_likelihood[:, 0])
+    misfits = -2 * (np.log(evidence) + log_likelihood.max(axis=1))
 
     # White noise is taken as such, since a trace of a wave would slow every test for nothing.
     is_white = posterior[:, 0] > 0.5
@@ -83,13 +82,7 @@ def fit_shapes(
         rows = kinds == kind
         observed[rows] = level[rows] + posterior[rows] @ np.log(_catalogue(n_scales, kind)[0])
     errors = np.maximum(second - mean**2, 0) + 2 / np.maximum(total, 1)
-    return Shapes(np.exp(mean), np.exp(observed), errors, is_white, colour, priors)
-
-
-def without_drift(priors: Floats, n_scales: int) -> Floats:
-    """The priors with only those shapes whose variance levels off at a middling scale."""
-    shapes = _catalogue(n_scales, 1.0)[0]
-    return priors * (shapes[:, -1] < _LEVELS_OFF * shapes[:, min(4, n_scales - 1)])
+    return Shapes(np.exp(mean), np.exp(observed), errors, is_white, misfits, priors)
 
 
 def _learnt_priors(

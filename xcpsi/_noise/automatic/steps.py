@@ -15,7 +15,7 @@ from xcpsi._core.segments.scaling import SCALES, default_penalty
 from xcpsi._core.segments.sites import Cohort, find_discounts
 from xcpsi._core.types import Floats, Ints
 from xcpsi._noise.automatic.sample import Sample
-from xcpsi._noise.automatic.shapes import Shapes, fit_shapes, without_drift
+from xcpsi._noise.automatic.shapes import Shapes, fit_shapes
 
 _MIN_SIZE = 3  # Shorter events are the noise's tails.
 # Over the detector's penalty. Noise then seldom gets a cut, which would lower its estimate.
@@ -24,16 +24,19 @@ _CLEAR_SITE = 0.75  # the largest share of the penalty at a site that every comp
 _MOST_ROUNDS = 8  # Most samples settle in three.
 _LEAST_HEIGHT = 4.0  # of a squared statistic, beyond the price of naming the cut's place
 _CERTAIN = 2.0  # times the least height of a lone cut
-# Only a series that looks plain is contested: up to blocks of 2^4 points, its variance grows by
-# less than this factor.
-_MIDDLE_SCALE, _PLAIN = 4, 1.7
 _BEYOND_WAVES = 8.0  # times the penalty: a wave that hides in its segments makes no higher cut
 # Twice the log likelihood that a step pays for its height, besides naming its place: the logarithm
-# of a usual squared statistic, and 2 for not knowing that beforehand.
+# of a usual squared statistic, and 2 for not knowing that beforehand. It is less in a series that
+# has steps beyond doubt.
 _PRICE_OF_HEIGHT = 7.0
+# A few weak steps and a weak drift look alike, and steps are what is sought. So they give way only
+# to noise that fits better by this much.
+_MARGIN = 8.0
 
 
 def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
+    n_series, n_points = sample.values.shape
+
     def shapes_given(cuts: Ints, priors: Floats | None = None) -> Shapes:
         return fit_shapes(sample.energies(cuts), sample.density, n_components, priors)
 
@@ -47,30 +50,31 @@ def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
         return cuts, shapes
 
     cuts, shapes = settled(_first_cuts(sample))
-    is_plain = (
-        shapes.variances[:, : _MIDDLE_SCALE + 1].max(axis=1) < _PLAIN * shapes.variances[:, 0]
-    )
-    is_high = _heights(sample, cuts, shapes.observed) > _BEYOND_WAVES * _penalty(sample)
-    high = cuts[is_high | ~is_plain[cuts // sample.values.shape[1]]]
+    high = cuts[_heights(sample, cuts, shapes.observed) > _BEYOND_WAVES * _penalty(sample)]
     if len(high) == len(cuts):
         return cuts, shapes
-    # Any steps can be mimicked by a drift, so only a wave may contest them.
-    priors = without_drift(shapes.priors, sample.n_scales)
-    rivals = _standing_cuts(sample, cuts, shapes_given(high, priors).observed)
+    rivals = _standing_cuts(sample, cuts, shapes_given(high, shapes.priors).observed)
     if len(rivals) == len(cuts):
         return cuts, shapes
-    rival_shapes = shapes_given(rivals, priors)
-    gives_way = is_plain & (_cost(sample, rivals, rival_shapes) < _cost(sample, cuts, shapes))
-    kept = np.union1d(rivals, cuts[~gives_way[cuts // sample.values.shape[1]]])
+    rival_shapes = shapes_given(rivals, shapes.priors)
+    n_cuts, n_rivals, n_high = (
+        np.bincount(each // n_points, minlength=n_series) for each in (cuts, rivals, high)
+    )
+    saving = (
+        shapes.misfits
+        - rival_shapes.misfits
+        + _naming(n_points, n_cuts)
+        - _naming(n_points, n_rivals)
+    )
+    saving += (n_cuts - n_rivals) * (_PRICE_OF_HEIGHT - 2 * np.log1p(n_high))
+    gives_way = saving > _MARGIN
+    kept = np.union1d(rivals, cuts[~gives_way[cuts // n_points]])
     return (cuts, shapes) if len(kept) == len(cuts) else settled(kept)
 
 
-def _cost(sample: Sample, cuts: Ints, shapes: Shapes) -> Floats:
-    """(R): minus twice the log probability of each series with these steps."""
-    n_series, n_points = sample.values.shape
-    n_cuts = np.bincount(cuts // n_points, minlength=n_series)
-    places = gammaln(n_points + 1) - gammaln(n_cuts + 1) - gammaln(n_points - n_cuts + 1)
-    return sample.misfits(cuts) - shapes.colour + 2 * places + _PRICE_OF_HEIGHT * n_cuts
+def _naming(n_points: int, n_cuts: Ints) -> Floats:
+    """Twice the logarithm of the number of ways to place the cuts."""
+    return 2 * (gammaln(n_points + 1) - gammaln(n_cuts + 1) - gammaln(n_points - n_cuts + 1))
 
 
 def _first_cuts(sample: Sample) -> Ints:

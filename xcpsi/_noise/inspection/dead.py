@@ -1,5 +1,7 @@
 """Points that are no measurements: fill values, and stuck or interpolated stretches."""
 
+from itertools import product
+
 import numpy as np
 
 from xcpsi._core.types import Bools, Floats, Ints
@@ -7,28 +9,63 @@ from xcpsi._noise.inspection.packed import Packed, mask_of, median_of_observed, 
 
 # A series must move this often elsewhere. One that does not is noiseless, and stays whole.
 _FEWEST_MOVES = 10
-_FILL_DISTANCE = 3.0  # times the whole range of the other values; no tail of noise gets there
+# A fill value is whole or recurs exactly. It lies this many times the range of the other values
+# from them, or if it recurs often, this many of their usual steps. No tail of noise does either.
+_FILL_RANGES, _FILL_STEPS, _MOST_CODES = 3.0, 6.0, 3
 _CHANCE = 0.01  # that a live series has a stretch as regular
 _AROUND = np.arange(1, 9)  # the runs or bends on each side that say what is usual there
 # Where the resolution is more than this share of a usual step, the series counts or is coarsely
 # rounded, and equal values are nothing special.
 _COARSE = 0.3
+_SHORTEST_NATURAL = 4  # the least mean length that such a series' runs are credited with
 # Up to this length a run is a reading that was held, and its first point is real.
 _LONGEST_HOLD = 10
 
 
 def fill_values(series: Packed) -> Bools:
-    """A series' least or greatest value, wherever it stands, if it is far from all the others."""
-    values = series.values
-    least, greatest = (pick.reduce(values, axis=1, keepdims=True) for pick in (np.fmin, np.fmax))
-    inner = (values > least) & (values < greatest)
-    low = values.min(axis=1, keepdims=True, where=inner, initial=np.inf)
-    high = values.max(axis=1, keepdims=True, where=inner, initial=-np.inf)
-    moves = np.count_nonzero(inner & (np.abs(series.steps) > 0), axis=1, keepdims=True)
-    margin = np.where(
-        (moves >= _FEWEST_MOVES) & (high > low), _FILL_DISTANCE * (high - low), np.inf
-    )
-    return (low - values > margin) | (values - high > margin)
+    """A series' least or greatest few values, wherever they stand, if far from the rest."""
+    values, found = series.values, np.zeros(series.values.shape, bool)
+    suspect = np.zeros(len(values), bool)
+    for pick in (np.fmin, np.fmax):
+        extreme = pick.reduce(values, axis=1)
+        suspect |= (extreme == extreme.round()) | (
+            np.count_nonzero(values == extreme[:, None], axis=1) > 1
+        )
+    for row in np.flatnonzero(suspect):
+        low, high = _live_range(values[row, : series.counts[row]])
+        found[row] = (values[row] < low) | (values[row] > high)
+    return found
+
+
+def _live_range(values: Floats) -> tuple[float, float]:
+    distinct, counts = np.unique(values, return_counts=True)
+    gaps, is_code = np.diff(distinct), (counts > 1) | (distinct == distinct.round())
+    # How many values at each end could be codes, with a gap behind them that is not the usual one.
+    peels = [
+        [
+            k
+            for k in range(min(_MOST_CODES, len(gaps)), 0, -1)
+            if codes[:k].all() and steps[k - 1] > _FILL_RANGES * gaps.min()
+        ]
+        + [0]
+        for codes, steps in ((is_code, gaps), (is_code[::-1], gaps[::-1]))
+    ]
+    for below, above in product(*peels):
+        if below + above == 0 or below + above > len(distinct) - 2:
+            continue
+        low, high = distinct[below], distinct[-1 - above]
+        steps = np.abs(np.diff(values[(values >= low) & (values <= high)]))
+        if np.count_nonzero(steps) >= _FEWEST_MOVES:
+            far, recurring = _FILL_RANGES * (high - low), _FILL_STEPS * np.median(steps[steps > 0])
+            if all(
+                k == 0 or gap > far or (gap > recurring and times > 2)
+                for k, gap, times in (
+                    (below, gaps[below - 1], counts[below - 1]),
+                    (above, gaps[-above], counts[-above]),
+                )
+            ):
+                return low, high
+    return -np.inf, np.inf
 
 
 def stuck(series: Packed) -> Bools:
@@ -51,8 +88,13 @@ def stuck(series: Packed) -> Bools:
     recurs = (sides == values[long, None]).sum(axis=(0, 2)) >= 2
     # Among runs that are natural, the second longest nearby stands for the mean of their lengths.
     nearby = np.nan_to_num(neighbours(lengths, rows, long, np.append(-_AROUND, _AROUND)))
-    natural = np.exp(-1 / np.maximum(np.sort(nearby)[:, -2], 2))
+    natural = np.exp(-1 / np.maximum(np.sort(nearby)[:, -2], _SHORTEST_NATURAL))
     tie_chance = np.where((tie_chance <= _COARSE) & ~recurs, tie_chance, natural)
+    # Zero counts, dry days and saturation: a series may rest at a bound that it keeps returning to.
+    for pick in (np.fmin, np.fmax):
+        at_bound = values == pick.reduce(series.values, axis=1)[rows]
+        n_visits = np.bincount(rows, at_bound & (lengths <= _LONGEST_HOLD))
+        tie_chance[at_bound[long] & (n_visits[rows[long]] > 2)] = 1.0
     long = long[_beyond_chance(tie_chance, lengths[long] - 1, series.counts[rows[long]])]
     firsts = starts[long] + (lengths[long] <= _LONGEST_HOLD)
     return mask_of(firsts, starts[long] + lengths[long], len(ties)).reshape(shape)
@@ -66,9 +108,8 @@ def interpolated(series: Packed) -> Bools:
     blur = 4 * np.finfo(np.float32).eps * np.fmax.reduce(np.abs(series.values), axis=1)
     tolerance = np.fmax(1.5 * series.resolution, np.minimum(blur, 8 * series.resolution))
     starts, stops = runs_of((bends <= tolerance[:, None]).ravel())
-    sloped = (stops - starts > 1) & (
-        series.values.ravel()[starts - 1] != series.values.ravel()[stops]
-    )
+    rises = np.abs(series.values.ravel()[stops] - series.values.ravel()[starts - 1])
+    sloped = (stops - starts > 1) & (rises > 2 * tolerance[starts // shape[1]])
     starts, stops = starts[sloped], stops[sloped]
     bent = np.flatnonzero(bends > tolerance[:, None]) if len(starts) else starts
     rows, owners = starts // shape[1], bent // shape[1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._noise.inspection.dead import fill_values, interpolated, stuck
-from xcpsi._noise.inspection.levels import level_starts
+from xcpsi._noise.inspection.levels import noise_levels
 from xcpsi._noise.inspection.outliers import outliers
 from xcpsi._noise.inspection.packed import Packed
 from xcpsi._noise.inspection.spread import spreads
@@ -39,13 +39,11 @@ def inspect(values: Floats, groups: Ints) -> Inspection:
     skip(is_dead)
     series = series.without(is_dead)
 
-    starts = level_starts(series)
+    starts, near = noise_levels(series)
     lengths, rows = np.diff(starts, append=values.size), starts // values.shape[1]
-    second_steps = series.differences(2)
-    near, far = (
-        spreads(each, starts, series.resolution[rows]) for each in (series.steps, second_steps)
-    )
     # An outlier is compared with points two away, which in a wandering series lie further off.
+    second_steps = series.differences(2)
+    far = spreads(second_steps, starts, series.resolution[rows])
     spread = np.repeat(np.maximum(near, far), lengths).reshape(values.shape)
     is_outlier = outliers(series, spread, second_steps)
     skip(is_outlier)

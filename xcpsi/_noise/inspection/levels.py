@@ -1,6 +1,9 @@
 """The places at which a series' noise level changes."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.special import ndtri
 
 from xcpsi._core.segments.partition import Discounts, changes_of, series_of, sweep_series
 from xcpsi._core.segments.scaling import default_penalty
@@ -12,56 +15,86 @@ from xcpsi._noise.inspection.spread import spreads
 # the others' mean root is nearly normal.
 _BLOCK, _KEPT = 8, 6
 _BLOCK_SPREAD = 0.22  # its standard deviation in white Gaussian noise, and the least assumed
-_FEWEST_BLOCKS = 3  # so that a change or an outlier makes no level of its own
-# A level that is falsely low makes false changes, so the penalty is well above the detector's.
-_EXTRA_PENALTY = 5.0
-_AT_GROUPS = 0.35  # the share of it between two sequences, whose levels often differ
+
+
+class _Search(NamedTuple):
+    fewest_blocks: int
+    extra_penalty: float  # over the detector's
+
+
+_STRICT, _GENEROUS = _Search(3, 5.0), _Search(2, -1.0)
+_RAISE = 2.0  # over the root of a stretch's length: two standard errors of its log level
+_AT_GROUPS = 0.35  # the share of the penalty between two sequences, whose levels often differ
 _NEAR = np.arange(-2 * _BLOCK, 2 * _BLOCK)  # the steps among which a boundary is placed
 _PLAUSIBLE = 2.0  # log likelihood; points whose level is in doubt get the higher one
 
 
-def level_starts(series: Packed) -> Ints:
-    """The flat index at which each stretch of one level begins, every row's start included."""
-    n_series, n_points = series.values.shape
-    firsts = np.arange(n_series) * n_points
-    if n_points < 2 * _FEWEST_BLOCKS * _BLOCK:
-        return firsts
-    rows, blocks = _changing_blocks(series)
-    rough = rows * n_points + blocks * _BLOCK
-    if not len(rough):
-        return firsts
-    starts = np.union1d(firsts, rough)
-    spread = spreads(series.steps, starts, series.resolution[starts // n_points])
-    after = np.searchsorted(starts, rough)
-    return np.union1d(firsts, _refined(series, rough, spread[after - 1], spread[after]))
+def noise_levels(series: Packed) -> tuple[Ints, Floats]:
+    """The flat index at which each stretch of one level begins, and its standard deviation.
+
+    A level that is falsely low makes false changes, and one that is falsely high only costs a
+    little power. So a strict search gives the levels, and a generous one may only raise them.
+    """
+    logs = _block_logs(series)
+    starts = _level_starts(series, logs, _STRICT)
+    spread = _spreads(series, starts)
+    is_border = np.diff(series.groups, prepend=-1) > 0
+    finer = np.union1d(
+        starts, np.append(_level_starts(series, logs, _GENEROUS), np.flatnonzero(is_border))
+    )
+    if len(finer) == len(starts):
+        return starts, spread
+    usual, own = spread[np.searchsorted(starts, finer, "right") - 1], _spreads(series, finer)
+    counts = np.add.reduceat(~np.isnan(series.steps.ravel()), finer, dtype=np.int64)
+    is_raised = (counts >= _KEPT) & (own > usual * np.exp(_RAISE / np.sqrt(np.maximum(counts, 1))))
+    is_needed = is_raised | np.roll(is_raised, 1) | np.isin(finer, starts)
+    return finer[is_needed], np.where(is_raised, own, usual)[is_needed]
 
 
-def _changing_blocks(series: Packed) -> tuple[Ints, Ints]:
+def _spreads(series: Packed, starts: Ints) -> Floats:
+    return spreads(series.steps, starts, series.resolution[starts // series.values.shape[1]])
+
+
+def _block_logs(series: Packed) -> Floats:
+    """(R, blocks), in units of their scatter."""
     n_series, n_blocks = len(series.values), series.values.shape[1] // _BLOCK
-    resolution = np.nan_to_num(series.resolution, posinf=1.0)[:, None, None]
-    # Half the resolution keeps the logarithm finite where counts stand still.
+    if n_blocks < 2:
+        return np.empty((n_series, 0))
     sizes = np.sort(
         np.abs(series.steps[:, : n_blocks * _BLOCK]).reshape(n_series, n_blocks, _BLOCK)
     )
+    # Half the resolution keeps the logarithm finite where counts stand still.
+    resolution = np.nan_to_num(series.resolution, posinf=1.0)[:, None, None]
     logs = np.log(np.sqrt(sizes[:, :, :_KEPT] + resolution / 2) @ np.ones(_KEPT))
-    scatter = median_of_observed(np.abs(np.diff(logs))) / (
-        0.6745 * np.sqrt(2)
-    )  # a normal's quartile
+    scatter = median_of_observed(np.abs(np.diff(logs))) / (ndtri(0.75) * np.sqrt(2))
+    return logs / np.fmax(scatter, _BLOCK_SPREAD)[:, None]
 
+
+def _level_starts(series: Packed, logs: Floats, search: _Search) -> Ints:
+    (n_series, n_blocks), n_points = logs.shape, series.values.shape[1]
+    firsts = np.arange(n_series) * n_points
+    if n_blocks < 2 * search.fewest_blocks:
+        return firsts
     is_last = series.groups[:, 1:] > series.groups[:, :-1]
-    rows, points = np.divmod(np.flatnonzero(is_last), is_last.shape[1])
-    borders = Discounts(
-        np.array(rows),
-        np.minimum((points + 1 + _BLOCK // 2) // _BLOCK, n_blocks),
-        np.full(len(rows), _AT_GROUPS),
-    )
-    borders = borders.subset(np.lexsort([borders.locations, borders.series]))
-    penalties = np.full(n_series, default_penalty(n_blocks, _FEWEST_BLOCKS) + _EXTRA_PENALTY)
+    rows, points = np.divmod(np.flatnonzero(is_last), n_points - 1)
+    blocks = np.minimum((points + 1 + _BLOCK // 2) // _BLOCK, n_blocks)
+    borders = Discounts(rows, blocks, np.full(len(rows), _AT_GROUPS))
+    penalty = default_penalty(n_blocks, search.fewest_blocks) + search.extra_penalty
+    ones = np.ones(n_series)
     knots = series_of(
-        logs, np.ones((n_series, 1)), np.fmax(scatter, _BLOCK_SPREAD), penalties, borders
+        logs,
+        np.ones((n_series, 1)),
+        ones,
+        penalty * ones,
+        borders.subset(np.lexsort([blocks, rows])),
     )
-    changes = changes_of(knots, sweep_series(knots, _FEWEST_BLOCKS), _FEWEST_BLOCKS)
-    return changes.series, knots.points[changes.series, changes.knots[:, 1]]
+    changes = changes_of(knots, sweep_series(knots, search.fewest_blocks), search.fewest_blocks)
+    rough = changes.series * n_points + knots.points[changes.series, changes.knots[:, 1]] * _BLOCK
+    if not len(rough):
+        return firsts
+    starts = np.union1d(firsts, rough)
+    spread, after = _spreads(series, starts), np.searchsorted(starts, rough)
+    return np.union1d(firsts, _refined(series, rough, spread[after - 1], spread[after]))
 
 
 def _refined(series: Packed, rough: Ints, before: Floats, after: Floats) -> Ints:

@@ -7,6 +7,8 @@ import numpy as np
 
 from xcpsi._core.types import Bools, Floats, Ints
 
+_FUZZ = 4 * np.finfo(float).eps
+
 
 @dataclass(frozen=True, eq=False)
 class Packed:
@@ -40,7 +42,10 @@ class Packed:
 
     @cached_property
     def steps(self) -> Floats:
-        return self.differences(1)
+        """Zero where two values differ only as two ways of computing one number do."""
+        steps = self.differences(1)
+        steps[np.abs(steps) < _FUZZ * np.abs(self.values)] = 0.0
+        return steps
 
     @cached_property
     def counts(self) -> Ints:
