@@ -21,7 +21,7 @@ docs: $(VENV)/.with-docs
 	$(BIN)/mkdocs build --strict --quiet --config-file .mkdocs.yml
 
 bench: $(VENV)/.with-benchmarks
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python -m benchmarks.speed
 
 wheel: $(VENV)/.installed
 	.ci/check-wheel $(BIN)/python

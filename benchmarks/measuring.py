@@ -12,9 +12,13 @@ from unittest import mock
 
 import numpy as np
 
-from xcpsi._engine.window import steps
-
 _SECONDS = 3.0
+ROWS = []
+
+
+def row(name, target):
+    """Register a measurement that returns two amounts, whose ratio should be at most `target`."""
+    return lambda measure: ROWS.append((name, target, measure))
 
 
 def side_by_side(*calls, wall=False):
@@ -41,20 +45,20 @@ def peak_bytes(call):
     return peak
 
 
-def testing_stage(*calls):
-    """For each `infer` call, one test's time and the tests' peak memory, detection aside."""
-    replays, n_tests = [], []
+def testing_stage(module, name, *calls):
+    """For each `infer` call, one test's time and the tests' peak memory, from the named task."""
+    replays, n_tests, stage = [], [], getattr(module, name)
     for call in calls:
-        with mock.patch.object(steps, "examine", wraps=steps.examine) as spy:
+        with mock.patch.object(module, name, wraps=stage) as spy:
             n_tests.append(int(call()["selected"].sum()))
-        replays.append(lambda spy=spy: [steps.examine(*task.args) for task in spy.call_args_list])
+        replays.append(lambda spy=spy: [stage(*task.args) for task in spy.call_args_list])
     return side_by_side(*replays) / n_tests, tuple(map(peak_bytes, replays))
 
 
 @cache
-def cold_start():
-    """The wall time of a whole process that makes one default call: without a cache, then with."""
-    code = "import xcpsi; xcpsi.simulate(missing=0.1)['signal'].cpsi.infer('probe', window=10)"
+def cold_start(settings):
+    """The wall time of a whole process that makes one call: without a cache, then with."""
+    code = f"import xcpsi; xcpsi.simulate(missing=0.1)['signal'].cpsi.infer('probe', {settings})"
     times = []
     with tempfile.TemporaryDirectory() as cache_folder:
         for _ in range(4):

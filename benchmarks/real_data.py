@@ -1,6 +1,6 @@
 """The call with no settings on real tables, beside the paper's detector and the peers.
 
-Usage: python benchmarks/real_data.py DATA_FOLDER [PART ...]
+Usage: python -m benchmarks.real_data DATA_FOLDER [PART ...]
 Parts: bladder, coriell, spliced, nulls, series, skab. Peers that are not installed are left out.
 """
 
@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from coriell import breakpoints, read_autosomes
-from peers import PEERS
 
 import xcpsi  # noqa: F401
+from benchmarks.coriell import breakpoints, read_autosomes
+from benchmarks.peers import PEERS
 
 LEVEL = 0.05
 NULL_REGIONS = ["(0,1)", "(0,2)", "(0,3)", "(1,1)", "(1,2)"]

@@ -71,6 +71,7 @@ class SegmentOracle:
         points = np.flatnonzero(~np.isnan(data[row]))
         by_location = self.penalties(data, row)
         penalties = [0] + [by_location[a + 1 : b + 1].min() for a, b in pairwise(points)]
+        penalties = np.where(np.isinf(penalties), self.penalty, penalties)
         weights = (self.levels[row, points] * self.scaling.units[row]) ** -2.0
         knots = [0, *search(data[row, points], weights, penalties, self.min_size), len(points)]
         longest, found = self.scaling.max_windows[row], []
@@ -95,10 +96,10 @@ class SegmentOracle:
         return contrast @ np.nan_to_num(data[row]), std_error, np.outer(slopes, profile) / std_error
 
     def penalties(self, data, row):
-        """By location."""
-        costs = np.full(data.shape[1], self.default)
+        """By location; infinite away from the sites."""
+        costs = np.full(data.shape[1], np.inf)
         if self.n_rows == 1:
-            return costs * self.penalty / self.default
+            return costs
         kept = np.flatnonzero(~np.isnan(data).all(axis=0))
         evidence = self.evidence(data[:, kept], self.levels[:, kept], row)
         totals, threshold = evidence.sum(axis=1), site_threshold(self.n_rows - 1, len(kept))
@@ -109,7 +110,7 @@ class SegmentOracle:
             radius = WINDOWS[np.argmax(totals[:, t] > threshold)]
             if share >= 0.02:
                 fall = heights[max(t - radius, 0) : t + radius + 1].max() - heights[t]
-                costs[kept[t]] = min(self.default, 3 + 2.5 * np.log(1 / share) + fall)
+                costs[kept[t]] = min(self.default + 4, 3 + 2.5 * np.log(1 / share) + fall)
         return costs * self.penalty / self.default
 
     def evidence(self, data, levels, row):

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import xcpsi
+from benchmarks import real_data
 from benchmarks.coriell import evaluate
 
 
@@ -41,3 +42,10 @@ def test_cell_lines_of_known_karyotype(shared):
     figures = evaluate(shared / "data", window=8, most_changes=4)
     assert figures["selective rate"] <= 0.08
     assert figures["of"] == 17 and figures["breakpoints found"] >= 16
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_large_breakpoints_of_the_bladder_tumours(shared):
+    figures = next(real_data.bladder(shared / "data"))
+    assert figures["large CBS breakpoints"] == 171
+    assert figures["found"] >= 0.95 and figures["matching CBS"] >= 0.85

@@ -13,7 +13,7 @@ from xcpsi._core.types import Floats
 # them. The third stands for the error of the estimated variance, which no averaging removes.
 SKEWNESS, KURTOSIS, DOUBT = range(3)
 # Standard errors. Once outliers are skipped no tail stays exponential, so from here on it is taken
-# to fall as a normal one does, of the wider variance that has been reached.
+# to fall as fast as the normal one does there.
 _FARTHEST = 8.0
 _LEAST_KURTOSIS = 1e-9  # normal to within rounding
 
@@ -39,7 +39,8 @@ def dilution_of(taps: Floats) -> Floats:
 def normal_scores(z: Floats, shapes: Floats) -> Floats:
     """The standard normal values that are as rare as `z` (T, ...), in standard errors."""
     near = np.clip(z, -_FARTHEST, _FARTHEST)
-    return _signed_root(near, shapes) * np.maximum(np.abs(z) / _FARTHEST, 1)
+    scores = _signed_root(near, shapes)
+    return np.where(z == near, scores, np.sign(z) * np.sqrt(scores**2 + (z**2 - near**2)))
 
 
 def _signed_root(z: Floats, shapes: Floats) -> Floats:

@@ -54,7 +54,7 @@ def largest_window(name: str, setting: Any, groups: list[Group]) -> int:
 def automatic_noise(
     layout: Layout, runner: Runner, groups: list[Group], inspected: Inspected, window: int
 ) -> Noise:
-    """Of the live points, at each series' mean level."""
+    """Of the live points, at each series' usual level."""
     live, sequences = SkippingRunner(runner, inspected.skipped), [group.points for group in groups]
     fits = fit_problems(live, layout.shape, sequences, inspected, window)
     _warn_of_doubts(layout, fits)

@@ -41,7 +41,7 @@ def prepare(
     covariance = None if noise is None else covariance_for(noise, layout)
     is_automatic = noise is None or noise._model.window is not None
     skips = settings.outliers == "skip" or (settings.outliers == "auto" and is_automatic)
-    # An automatic model describes the noise at each series' mean level, and the levels are those
+    # An automatic model describes the noise at each series' usual level, and the levels are those
     # of the analysed data. One of format 1 has no tails, and was made without levels.
     has_levels = covariance is None or covariance.tails is not None
     if skips or has_levels:

@@ -7,6 +7,8 @@ import numpy as np
 from xcpsi._core.jit import kernel, subroutine
 from xcpsi._core.types import Floats, Ints
 
+_SPAN_WINDOWS = 6  # two for the test, and as many again on either side for its gaps
+
 
 class SerialNoise(NamedTuple):
     """The covariance within each of R series: `levels` at both points, times one of the others."""
@@ -27,6 +29,18 @@ class Contrasts(NamedTuple):
     offsets: Ints  # (T + 1): each test's place in `directions`
     # How far each moving point goes when the effect grows by one standard error.
     directions: Floats
+
+
+def shortened(noise: SerialNoise, max_windows: Ints) -> SerialNoise:
+    """An estimate's covariance, lowered to end soon after the span of each series' longest test.
+
+    That changes no contrast within the span. The estimate ends just so at the window that it was
+    made for, and a series that drifts has far shorter tests, which would move needlessly far.
+    """
+    reaches = np.minimum(noise.reaches, _SPAN_WINDOWS * max_windows)
+    table = np.pad(noise.autocovariance, [(0, 0), (0, 1)])[:, : reaches.max() + 2]
+    beyond = np.take_along_axis(table, reaches[:, None] + 1, axis=1)
+    return noise._replace(autocovariance=table - beyond, reaches=reaches)
 
 
 def moving_knots(points: Ints, rows: Ints, stretches: Ints, reaches: Ints) -> Ints:

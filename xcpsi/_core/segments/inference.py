@@ -8,7 +8,7 @@ import numpy as np
 
 from xcpsi._core import absolute_test
 from xcpsi._core.regions import Estimates, estimates_of
-from xcpsi._core.segments.contrasts import SerialNoise, contrasts_of, moving_knots
+from xcpsi._core.segments.contrasts import SerialNoise, contrasts_of, moving_knots, shortened
 from xcpsi._core.segments.likelihood import LARGEST_LOSS, inverse_weights, places_of
 from xcpsi._core.segments.line import Tests, side_of
 from xcpsi._core.segments.locations import Options
@@ -105,6 +105,8 @@ def segment(
         scaling_of(autocovariance, values.shape[1], segmenter, tails),
         segmenter.min_size,
     )
+    if tails is not None:
+        noise = shortened(noise, scaling.max_windows)
     series = series_of(values, noise.levels, scaling.units, penalties, discounts)
     forward = sweep_series(series, min_size)
     changes = changes_of(series, forward, min_size)

@@ -15,7 +15,7 @@ _TIE, _RELATIVE_TIE = 1e-10, 1e-14
 
 
 class Discounts(NamedTuple):
-    """Places at which a series pays only a share of its penalty."""
+    """Places at which a series pays a share of its penalty: less at a site, more beside one."""
 
     series: Ints
     locations: Ints
@@ -118,13 +118,14 @@ def _fill_knots(
             total += precision * scale * (own[points[knot]] - centre)
             weights[knot + 1], sums[knot + 1], charged[knot] = weight, total, penalties[row]
 
-        # Every location in a gap is the same knot, which pays the least that any of them asks.
-        knot = 0
+        # Every location in a gap is the same knot, which pays the least that is listed for it.
+        knot, latest = 0, -1
         while discount < len(discounts.series) and discounts.series[discount] == row:
             while points[knot] < discounts.locations[discount]:
                 knot += 1
             if knot < count:
-                charged[knot] = min(charged[knot], penalties[row] * discounts.shares[discount])
+                asked = penalties[row] * discounts.shares[discount]
+                charged[knot], latest = min(charged[knot], asked) if knot == latest else asked, knot
             discount += 1
         charged[0] = charged[count] = 0.0
 

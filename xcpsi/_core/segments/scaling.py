@@ -17,9 +17,11 @@ _NEWTON_STEPS = 12  # They converge to rounding error in about eight.
 # A stretch twice as long must lower the variance by 7%. Under drift a short one is the better.
 _PRICE_OF_LENGTH = 0.1
 # What an estimate takes for drift may be steps too many to tell apart, and a unit that allowed for
-# all of it would hide every short segment. So it counts up to this many times the variance at a
-# window of 16, which leaves a wave whole, and the tests judge what else gets through.
-_MOST_DRIFT = 2.5
+# all of it would hide every short segment. So it counts only up to 2.5 times the variance at a
+# window of 16, which leaves a wave whole, as long as true drift would then make few candidates.
+_MOST_DRIFT, _WAVE_WINDOWS, _CANDIDATES_IN_DRIFT = 2.5, 2 ** np.arange(5), 3.0
+# It may make more if, up to a window of 4, the variance grows as little as steps make it grow.
+_MOSTLY_WHITE, _CANDIDATES_IN_STEPS = 3.0, 30.0
 # Heavy tails make more short false segments. A variance higher by this share keeps their number
 # under Student's t5; beyond that, more would cost the long segments too much.
 _PER_KURTOSIS, _MOST_FOR_TAILS = 0.05, 0.15
@@ -52,7 +54,9 @@ def default_penalty(n_points: int, min_size: int) -> float:
 @lru_cache(maxsize=256)
 def _white_penalty(n_points: int, min_size: int) -> float:
     lengths = _segment_lengths(n_points, min_size)
-    return float(_calibrated_penalties(np.ones((1, len(lengths))), lengths, n_points)[0])
+    return float(
+        _calibrated_penalties(np.ones((1, len(lengths))), lengths, n_points, CANDIDATES_IN_NOISE)[0]
+    )
 
 
 def scaling_of(
@@ -65,24 +69,50 @@ def scaling_of(
     whole = sums(np.array([n_points])) / n_points**2
     ratios = np.abs(sums(lengths) / lengths - whole * lengths) / (1 - lengths / max(n_points, 2))
     windows = np.minimum(SCALES, max(n_points // 2, 1))
-    window_variances = (4 * sums(windows) - sums(2 * windows)) / (2 * windows)
+    variances = _equivalent_variances(ratios, n_points, segmenter.min_size, CANDIDATES_IN_NOISE)
     if tails is not None:
-        ratios = np.minimum(
-            ratios, _MOST_DRIFT * window_variances[:, SCALES <= 16].max(axis=1, keepdims=True)
+        variances = np.minimum(
+            variances, _despite_drift(ratios, sums, n_points, segmenter.min_size)
         )
-        ratios *= 1 + np.minimum(_PER_KURTOSIS * tails[:, [KURTOSIS]], _MOST_FOR_TAILS)
-    scale = ratios.max(axis=1)
-    # White noise needs no search, and most series have it.
-    ratios, factors = ratios / scale[:, None], np.ones(len(ratios))
-    coloured = ratios.min(axis=1) < 1 - 1e-12
-    if coloured.any():
-        needed = _calibrated_penalties(ratios[coloured], lengths, n_points)
-        factors[coloured] = needed / _white_penalty(n_points, segmenter.min_size)
+        variances *= 1 + np.minimum(_PER_KURTOSIS * tails[:, KURTOSIS], _MOST_FOR_TAILS)
     return Scaling(
-        np.sqrt(scale * factors),
+        np.sqrt(variances),
         _best_windows(sums, n_points, segmenter.max_window),
-        window_variances,
+        sums.of_contrasts(windows),
     )
+
+
+def _despite_drift(ratios: Floats, sums: "_SumVariance", n_points: int, min_size: int) -> Floats:
+    """(R): a unit that does not allow for all of an estimated drift; infinite without one."""
+    variances = sums.of_contrasts(np.minimum(_WAVE_WINDOWS, max(n_points // 2, 1)))
+    levelled, out = _MOST_DRIFT * variances.max(axis=1, keepdims=True), np.full(len(ratios), np.inf)
+    drifts = (ratios > levelled).any(axis=1)
+    is_stepwise = variances[drifts, 2] < _MOSTLY_WHITE * variances[drifts, 0]
+    candidates = np.where(is_stepwise, _CANDIDATES_IN_STEPS, _CANDIDATES_IN_DRIFT)
+    without = np.minimum(ratios, levelled)[drifts]
+    out[drifts] = np.maximum(
+        _equivalent_variances(without, n_points, min_size, CANDIDATES_IN_NOISE),
+        _equivalent_variances(ratios[drifts], n_points, min_size, candidates),
+    )
+    return out
+
+
+def _equivalent_variances(
+    ratios: Floats, n_points: int, min_size: int, candidates: Floats | float
+) -> Floats:
+    """(R): the unit in which the default penalty leaves this many changes in noise."""
+    scale = ratios.max(axis=1)
+    ratios, factors = ratios / scale[:, None], np.ones(len(ratios))
+    coloured = ratios.min(axis=1) < 1 - 1e-12  # White noise needs no search, and most is white.
+    if coloured.any():
+        needed = _calibrated_penalties(
+            ratios[coloured],
+            _segment_lengths(n_points, min_size),
+            n_points,
+            np.broadcast_to(candidates, len(ratios))[coloured],
+        )
+        factors[coloured] = needed / _white_penalty(n_points, min_size)
+    return scale * factors
 
 
 class _SumVariance:
@@ -96,6 +126,10 @@ class _SumVariance:
         known = np.minimum(lengths, self._table.shape[1] - 1)
         return self._table[:, known] + (lengths - known) * self._growth[:, known]
 
+    def of_contrasts(self, windows: Ints) -> Floats:
+        """That of the difference of two adjacent means, times half their length."""
+        return (4 * self(windows) - self(2 * windows)) / (2 * windows)
+
 
 def _segment_lengths(n_points: int, min_size: int) -> Ints:
     """One for each octave of the lengths that a segment can have."""
@@ -103,8 +137,10 @@ def _segment_lengths(n_points: int, min_size: int) -> Ints:
     return shortest * 2 ** np.arange(max(n_points // (2 * shortest), 1).bit_length())
 
 
-def _calibrated_penalties(ratios: Floats, lengths: Ints, n_points: int) -> Floats:
-    """(R): the penalty that leaves the wanted number of changes. No ratio is above 1.
+def _calibrated_penalties(
+    ratios: Floats, lengths: Ints, n_points: int, candidates: Floats | float
+) -> Floats:
+    """(R): the penalty that leaves this number of changes. No ratio is above 1.
 
     A segment in the interior must earn two penalties, and one at an end a single one. Each octave
     of lengths adds the rate at which a scan of Gaussian statistics passes that height.
@@ -120,7 +156,7 @@ def _calibrated_penalties(ratios: Floats, lengths: Ints, n_points: int) -> Float
         at_ends, interior = 2 * np.log(2) * at_ends, interior
         expected = (interior + at_ends).sum(axis=1)
         slope = (interior * (height - 1) + at_ends * (height - 1) / 2).sum(axis=1) / expected
-        penalties *= np.exp(np.log(expected / CANDIDATES_IN_NOISE) / np.maximum(slope, 1.0))
+        penalties *= np.exp(np.log(expected / candidates) / np.maximum(slope, 1.0))
     return penalties
 
 

@@ -31,6 +31,9 @@ _LEAST_SHARE = 0.02  # Rarer changes earn little discount, and would make sites 
 # One window's evidence can be level over many points, so a site is placed by the sum of all. About
 # this many windows see the same change, and count it again.
 _OVERLAP = 3
+# The default penalty is about this much lower than the odds of a change warrant, to screen
+# generously. Beside a site that would only draw its weak carriers away, so there it is added back.
+_MOAT = 4.0
 # One series' evidence stops this far above its equal part of a site. It is then spent within about
 # the series' own interval for the location, and unrelated changes do not add up to a site.
 _HEADROOM = 8.0
@@ -88,8 +91,9 @@ def _discounts(evidence: Evidence, rows: range, threshold: float, penalty: float
     _site_costs(
         Evidence(each, total), n_carriers, places, rows.start, least, heights, radii, counts, costs
     )
-    series, index = np.nonzero(costs < penalty)
-    return Discounts(series + rows.start, places[index], costs[series, index] / penalty)
+    series, index = np.nonzero(costs < np.inf)
+    shares = np.minimum(costs[series, index], penalty + _MOAT) / penalty
+    return Discounts(series + rows.start, places[index], shares)
 
 
 @kernel

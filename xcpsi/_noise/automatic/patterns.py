@@ -9,7 +9,7 @@ from xcpsi._core.types import Floats
 SWAMPING = 4.0  # times the variance from point to point, at some scale
 # A peak of k cycles must hold `_WANDERING / k` of the variance about the trend, which a random walk
 # seldom gives it, and at least `_CYCLE_SHARE`.
-_WANDERING, _CYCLE_SHARE = 1.7, 0.25
+_WANDERING, _CYCLE_SHARE = 1.7, 0.35
 _FEWEST_POINTS = 32
 _TREND_SHARE = 0.8  # of the variance
 _PADDING = 8  # The period is read from a spectrum this many times finer.

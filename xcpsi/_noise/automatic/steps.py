@@ -26,12 +26,12 @@ _LEAST_HEIGHT = 4.0  # of a squared statistic, beyond the price of naming the cu
 _CERTAIN = 2.0  # times the least height of a lone cut
 _BEYOND_WAVES = 8.0  # times the penalty: a wave that hides in its segments makes no higher cut
 # Twice the log likelihood that a step pays for its height, besides naming its place: the logarithm
-# of a usual squared statistic, and 2 for not knowing that beforehand. It is less in a series that
+# of a usual squared statistic, and 3 for not knowing that beforehand. It is less in a series that
 # has steps beyond doubt.
-_PRICE_OF_HEIGHT = 7.0
+_PRICE_OF_HEIGHT = 8.0
 # A few weak steps and a weak drift look alike, and steps are what is sought. So they give way only
 # to noise that fits better by this much.
-_MARGIN = 8.0
+_MARGIN = 14.0
 
 
 def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:

@@ -1,6 +1,4 @@
-"""Points that are no measurements: fill values, and stuck or interpolated stretches."""
-
-from itertools import product
+"""Stretches that are no measurements: stuck, filled or interpolated ones."""
 
 import numpy as np
 
@@ -8,64 +6,15 @@ from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._noise.inspection.packed import Packed, mask_of, median_of_observed, neighbours, runs_of
 
 # A series must move this often elsewhere. One that does not is noiseless, and stays whole.
-_FEWEST_MOVES = 10
-# A fill value is whole or recurs exactly. It lies this many times the range of the other values
-# from them, or if it recurs often, this many of their usual steps. No tail of noise does either.
-_FILL_RANGES, _FILL_STEPS, _MOST_CODES = 3.0, 6.0, 3
+FEWEST_MOVES = 10
 _CHANCE = 0.01  # that a live series has a stretch as regular
 _AROUND = np.arange(1, 9)  # the runs or bends on each side that say what is usual there
 # Where the resolution is more than this share of a usual step, the series counts or is coarsely
 # rounded, and equal values are nothing special.
-_COARSE = 0.3
-_SHORTEST_NATURAL = 4  # the least mean length that such a series' runs are credited with
+COARSE = 0.3
+_SHORTEST_NATURAL = 3  # the least mean length that such a series' runs are credited with
 # Up to this length a run is a reading that was held, and its first point is real.
 _LONGEST_HOLD = 10
-
-
-def fill_values(series: Packed) -> Bools:
-    """A series' least or greatest few values, wherever they stand, if far from the rest."""
-    values, found = series.values, np.zeros(series.values.shape, bool)
-    suspect = np.zeros(len(values), bool)
-    for pick in (np.fmin, np.fmax):
-        extreme = pick.reduce(values, axis=1)
-        suspect |= (extreme == extreme.round()) | (
-            np.count_nonzero(values == extreme[:, None], axis=1) > 1
-        )
-    for row in np.flatnonzero(suspect):
-        low, high = _live_range(values[row, : series.counts[row]])
-        found[row] = (values[row] < low) | (values[row] > high)
-    return found
-
-
-def _live_range(values: Floats) -> tuple[float, float]:
-    distinct, counts = np.unique(values, return_counts=True)
-    gaps, is_code = np.diff(distinct), (counts > 1) | (distinct == distinct.round())
-    # How many values at each end could be codes, with a gap behind them that is not the usual one.
-    peels = [
-        [
-            k
-            for k in range(min(_MOST_CODES, len(gaps)), 0, -1)
-            if codes[:k].all() and steps[k - 1] > _FILL_RANGES * gaps.min()
-        ]
-        + [0]
-        for codes, steps in ((is_code, gaps), (is_code[::-1], gaps[::-1]))
-    ]
-    for below, above in product(*peels):
-        if below + above == 0 or below + above > len(distinct) - 2:
-            continue
-        low, high = distinct[below], distinct[-1 - above]
-        steps = np.abs(np.diff(values[(values >= low) & (values <= high)]))
-        if np.count_nonzero(steps) >= _FEWEST_MOVES:
-            far, recurring = _FILL_RANGES * (high - low), _FILL_STEPS * np.median(steps[steps > 0])
-            if all(
-                k == 0 or gap > far or (gap > recurring and times > 2)
-                for k, gap, times in (
-                    (below, gaps[below - 1], counts[below - 1]),
-                    (above, gaps[-above], counts[-above]),
-                )
-            ):
-                return low, high
-    return -np.inf, np.inf
 
 
 def stuck(series: Packed) -> Bools:
@@ -79,7 +28,7 @@ def stuck(series: Packed) -> Bools:
     starts, lengths = starts[observed], lengths[observed]
     rows, values = starts // shape[1], series.values.ravel()[starts]
     n_short = np.bincount(rows, lengths <= _LONGEST_HOLD)
-    is_live = (n_short >= _FEWEST_MOVES) & (2 * n_short > np.bincount(rows))
+    is_live = (n_short >= FEWEST_MOVES) & (2 * n_short > np.bincount(rows))
     long = np.flatnonzero((lengths > 2) & is_live[rows])
 
     sides = np.stack([neighbours(values, rows, long, side * _AROUND) for side in (-1, 1)])
@@ -89,13 +38,18 @@ def stuck(series: Packed) -> Bools:
     # Among runs that are natural, the second longest nearby stands for the mean of their lengths.
     nearby = np.nan_to_num(neighbours(lengths, rows, long, np.append(-_AROUND, _AROUND)))
     natural = np.exp(-1 / np.maximum(np.sort(nearby)[:, -2], _SHORTEST_NATURAL))
-    tie_chance = np.where((tie_chance <= _COARSE) & ~recurs, tie_chance, natural)
+    is_fine = (tie_chance <= COARSE) & ~recurs
+    tie_chance = np.where(is_fine, tie_chance, natural)
+    # Where many fine readings repeat, it is no longer one run that was singled out of the series.
+    n_tried = series.counts[rows[long]] / np.where(
+        is_fine, np.bincount(rows[long], is_fine)[rows[long]], 1
+    )
     # Zero counts, dry days and saturation: a series may rest at a bound that it keeps returning to.
     for pick in (np.fmin, np.fmax):
         at_bound = values == pick.reduce(series.values, axis=1)[rows]
         n_visits = np.bincount(rows, at_bound & (lengths <= _LONGEST_HOLD))
         tie_chance[at_bound[long] & (n_visits[rows[long]] > 2)] = 1.0
-    long = long[_beyond_chance(tie_chance, lengths[long] - 1, series.counts[rows[long]])]
+    long = long[_beyond_chance(tie_chance, lengths[long] - 1, n_tried)]
     firsts = starts[long] + (lengths[long] <= _LONGEST_HOLD)
     return mask_of(firsts, starts[long] + lengths[long], len(ties)).reshape(shape)
 
@@ -113,7 +67,7 @@ def interpolated(series: Packed) -> Bools:
     starts, stops = starts[sloped], stops[sloped]
     bent = np.flatnonzero(bends > tolerance[:, None]) if len(starts) else starts
     rows, owners = starts // shape[1], bent // shape[1]
-    is_live = np.bincount(owners, minlength=shape[0])[rows] >= _FEWEST_MOVES
+    is_live = np.bincount(owners, minlength=shape[0])[rows] >= FEWEST_MOVES
     starts, stops, rows = starts[is_live], stops[is_live], rows[is_live]
 
     last_of_row = np.searchsorted(owners, rows, "right") - 1
@@ -121,9 +75,9 @@ def interpolated(series: Packed) -> Bools:
     sizes = bends.ravel()[bent]
     sides = [neighbours(sizes, owners, following, each) for each in (-_AROUND, _AROUND - 1)]
     chance = tolerance[rows] / np.fmin.reduce(median_of_observed(np.stack(sides)))
-    found = (chance <= _COARSE) & _beyond_chance(chance, stops - starts, series.counts[rows])
+    found = (chance <= COARSE) & _beyond_chance(chance, stops - starts, series.counts[rows])
     return mask_of(starts[found], stops[found], bends.size).reshape(shape)
 
 
-def _beyond_chance(chance_each: Floats, n_in_a_row: Ints, n_points: Ints) -> Bools:
-    return n_in_a_row * np.log(chance_each) < np.log(_CHANCE / n_points)
+def _beyond_chance(chance_each: Floats, n_in_a_row: Ints, n_tried: Floats | Ints) -> Bools:
+    return n_in_a_row * np.log(chance_each) < np.log(_CHANCE / n_tried)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpsi._core.types import Bools, Floats, Ints
-from xcpsi._noise.inspection.dead import fill_values, interpolated, stuck
+from xcpsi._noise.inspection.dead import interpolated, stuck
+from xcpsi._noise.inspection.fills import fill_values
 from xcpsi._noise.inspection.levels import noise_levels
 from xcpsi._noise.inspection.outliers import outliers
 from xcpsi._noise.inspection.packed import Packed
@@ -14,13 +15,16 @@ from xcpsi._noise.inspection.spread import spreads
 # A level's variance is raised by this over the root of its number of points, which is about one
 # standard error: a short stretch is singled out because it looks unusual.
 _LEVEL_MARGIN = 2.0
+# A series' usual level is this quantile of its points' levels. It is low, so that a model from
+# quiet reference data goes with the quiet part of a series, and is scaled up for the rest.
+_USUAL = 0.25
 
 
 class Inspection(NamedTuple):
     skipped: Bools  # (R, n)
     fill_values: Floats  # the distinct ones among those
     outlying: Floats  # (R): the share of the live points that are outliers
-    levels: Floats | None  # (R, n): relative to each series' mean level; None if they are all 1
+    levels: Floats | None  # (R, n): relative to each series' usual level; None if they are all 1
 
 
 def inspect(values: Floats, groups: Ints) -> Inspection:
@@ -61,7 +65,10 @@ def _levels_by_point(series: Packed, starts: Ints, spread: Floats) -> Floats:
         np.log(np.where(is_alone, 1.0, spread))
         + np.log1p(_LEVEL_MARGIN / np.sqrt(np.maximum(counts, 1))) / 2
     )
-    logs -= (np.bincount(rows, counts * logs) / np.maximum(series.counts, 1))[rows]
+    order = np.lexsort([logs, rows])
+    quieter = np.cumsum(counts[order])
+    usual = np.searchsorted(quieter, np.cumsum(series.counts) - (1 - _USUAL) * series.counts)
+    logs -= logs[order[usual]][rows]
     firsts = rows * n_points + series.points[rows, places] * (places > 0)
     lengths = np.diff(firsts, append=series.values.size)
     return np.repeat(np.where(is_alone, 1.0, np.exp(logs)), lengths).reshape(n_series, n_points)

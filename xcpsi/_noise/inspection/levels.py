@@ -38,7 +38,7 @@ def noise_levels(series: Packed) -> tuple[Ints, Floats]:
     logs = _block_logs(series)
     starts = _level_starts(series, logs, _STRICT)
     spread = _spreads(series, starts)
-    is_border = np.diff(series.groups, prepend=-1) > 0
+    is_border = (np.diff(series.groups, prepend=-1) > 0) & ~np.isnan(series.values)
     finer = np.union1d(
         starts, np.append(_level_starts(series, logs, _GENEROUS), np.flatnonzero(is_border))
     )
@@ -75,7 +75,7 @@ def _level_starts(series: Packed, logs: Floats, search: _Search) -> Ints:
     firsts = np.arange(n_series) * n_points
     if n_blocks < 2 * search.fewest_blocks:
         return firsts
-    is_last = series.groups[:, 1:] > series.groups[:, :-1]
+    is_last = (series.groups[:, 1:] > series.groups[:, :-1]) & ~np.isnan(series.values[:, 1:])
     rows, points = np.divmod(np.flatnonzero(is_last), n_points - 1)
     blocks = np.minimum((points + 1 + _BLOCK // 2) // _BLOCK, n_blocks)
     borders = Discounts(rows, blocks, np.full(len(rows), _AT_GROUPS))
@@ -94,7 +94,8 @@ def _level_starts(series: Packed, logs: Floats, search: _Search) -> Ints:
         return firsts
     starts = np.union1d(firsts, rough)
     spread, after = _spreads(series, starts), np.searchsorted(starts, rough)
-    return np.union1d(firsts, _refined(series, rough, spread[after - 1], spread[after]))
+    refined = _refined(series, rough, spread[after - 1], spread[after])
+    return np.union1d(firsts, refined[~np.isnan(series.values.ravel()[refined])])
 
 
 def _refined(series: Packed, rough: Ints, before: Floats, after: Floats) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 
 from xcpsi._core.types import Bools, Floats, Ints
 
-_FUZZ = 4 * np.finfo(float).eps
+FUZZ = 4 * np.finfo(float).eps  # the relative difference of two ways to compute one number
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +42,8 @@ class Packed:
 
     @cached_property
     def steps(self) -> Floats:
-        """Zero where two values differ only as two ways of computing one number do."""
         steps = self.differences(1)
-        steps[np.abs(steps) < _FUZZ * np.abs(self.values)] = 0.0
+        steps[np.abs(steps) < FUZZ * np.abs(self.values)] = 0.0
         return steps
 
     @cached_property

@@ -11,7 +11,7 @@ _TRIM = 3.0  # standard deviations
 _TRIMMED_VARIANCE = 0.9733  # of a standard normal within that
 _MEAN_ROOT = 0.8222  # of its absolute value
 # Large steps that are more frequent than this are the noise itself, as when a sensor flickers
-# between two readings. So are all the steps of a series that mostly stands still.
+# between two readings. So are those of a series that mostly rests, and moves there and back.
 _MOST_TRIMMED, _A_FEW = 0.1, 8
 _ENOUGH = 2048  # A longer stretch is sampled, at an odd stride so as not to follow a rhythm of two.
 _ROUNDS = 3  # Each cuts the error of the start to a fraction.
@@ -35,11 +35,12 @@ def _spreads(differences: Floats, bounds: Ints, resolutions: Floats, out: Floats
         while stop > start and math.isnan(differences[stop - 1]):
             stop -= 1
         sample = range(start, stop, 1 + 2 * ((stop - start) // (2 * _ENOUGH)))
-        count, n_still, roots, squares = 0, 0, 0.0, 0.0
+        count, n_moves, n_twice, roots, squares = 0, 0, 0, 0.0, 0.0
         for index in sample:
             if not math.isnan(differences[index]):
                 count += 1
-                n_still += differences[index] == 0
+                n_moves += differences[index] != 0
+                n_twice += differences[index] != 0 and abs(differences[max(index - 1, 0)]) > 0
                 roots += np.sqrt(abs(differences[index]))
                 squares += differences[index] ** 2
         spread, n_usual = (roots / max(count, 1) / _MEAN_ROOT) ** 2, 0
@@ -52,5 +53,5 @@ def _spreads(differences: Floats, bounds: Ints, resolutions: Floats, out: Floats
                     usual += differences[index] ** 2
             spread = np.sqrt(usual / max(n_usual, 1) / _TRIMMED_VARIANCE)
         flickers = count - n_usual > max(_MOST_TRIMMED * count, _A_FEW)
-        flickers |= 2 * n_still > count and count - n_still > _A_FEW
+        flickers |= _A_FEW < n_moves < count / 2 and n_twice > n_moves / 3
         out[stretch] = np.sqrt(squares / count) if flickers else spread

@@ -1,0 +1,63 @@
+"""Fill values: codes such as -9999 that stand for a missing reading."""
+
+from itertools import product
+
+import numpy as np
+
+from xcpsi._core.types import Bools, Floats
+from xcpsi._noise.inspection.dead import COARSE, FEWEST_MOVES
+from xcpsi._noise.inspection.packed import FUZZ, Packed, runs_of
+
+# A fill value is whole or recurs exactly. It lies this many times the range of the other values
+# from them, or if it recurs often, this many of their usual steps. No tail of noise does either.
+_RANGES, _STEPS = 3.0, 6.0
+_MOST_CODES = 2  # at either end of a series' values
+_HUGE = 1e15
+_SCATTERED = 2.5  # the mean length of a value's runs, up to which they are no segments
+
+
+def fill_values(series: Packed) -> Bools:
+    values, found = series.values, np.zeros(series.values.shape, bool)
+    suspect = np.zeros(len(values), bool)
+    for pick in (np.fmin, np.fmax):
+        extreme = pick.reduce(values, axis=1)
+        suspect |= extreme == extreme.round()
+        suspect |= np.count_nonzero(values == extreme[:, None], axis=1) > 1
+    for row in np.flatnonzero(suspect):
+        low, high = _live_range(values[row, : series.counts[row]])
+        found[row] = (values[row] < low) | (values[row] > high)
+    return found
+
+
+def _live_range(values: Floats) -> tuple[float, float]:
+    """The narrowest range of the values beyond which all are codes."""
+    distinct = np.unique(values)
+    gaps = np.diff(distinct)
+    # Only the outermost values that each stand apart by an unusual gap need a closer look.
+    apart = gaps > _RANGES * gaps.min(initial=np.inf)
+    most_below, most_above = (
+        int(np.cumprod(each[:_MOST_CODES]).sum()) for each in (apart, apart[::-1])
+    )
+    for below, above in product(range(most_below, -1, -1), range(most_above, -1, -1)):
+        if 0 < below + above <= len(distinct) - 2:
+            low, high = distinct[below], distinct[-1 - above]
+            live = values[(values >= low) & (values <= high)]
+            codes = [*distinct[:below], *distinct[len(distinct) - above :]]
+            distances = [*gaps[:below], *gaps[len(gaps) - above :]]
+            if all(_is_code(*each, values, live) for each in zip(codes, distances, strict=True)):
+                return low, high
+    return -np.inf, np.inf
+
+
+def _is_code(code: float, distance: float, values: Floats, live: Floats) -> bool:
+    steps = np.abs(np.diff(live))
+    steps, times = steps[steps > FUZZ * np.abs(live[1:])], np.count_nonzero(values == code)
+    if len(steps) < FEWEST_MOVES or not (times > 1 or code == round(code)):
+        return False
+    usual = np.median(steps)
+    if not (distance > _RANGES * np.ptp(live) or (distance > _STEPS * usual and times > 2)):
+        return False
+    # In a coarse series, a run of one far value may well be a real state.
+    is_nines = abs(code) >= 99 and set(f"{abs(code):.10g}") <= set("9.")
+    is_scattered = times <= _SCATTERED * len(runs_of(values == code)[0])
+    return bool(steps.min() <= COARSE * usual or is_nines or abs(code) >= _HUGE or is_scattered)
