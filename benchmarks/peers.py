@@ -11,7 +11,8 @@ import numpy as np
 _CBS = """
 suppressMessages(library(DNAcopy)); set.seed(1)
 x <- as.matrix(read.table(file("stdin"))); n <- nrow(x)
-found <- segment(smooth.CNA(CNA(x[, -1], x[, 1], 1:n, sampleid = paste0("s", 2:ncol(x) - 2))), verbose = 0)$output
+cohort <- CNA(x[, -1], x[, 1], 1:n, sampleid = paste0("s", 2:ncol(x) - 2))
+found <- segment(smooth.CNA(cohort), verbose = 0)$output
 inner <- found[duplicated(found[c("ID", "chrom")]), ]
 cat(paste(sub("s", "", inner$ID), inner$loc.start - 1), sep = "\\n")
 """

@@ -228,7 +228,7 @@ def test_a_wandering_series_is_not_cut_into_significant_steps(rng):
 
 
 def test_magnitudes_whose_squares_overflow_are_refused(rng):
-    with pytest.raises(ValueError, match="double precision cannot hold. Rescale"):
+    with pytest.raises(ValueError, match="double precision cannot hold"):
         each_alone(1e-200 * rng.normal(size=(1, 100)))
 
 

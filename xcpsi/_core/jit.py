@@ -18,7 +18,7 @@ from xcpsi._core.numba_internals import guard_cache, key_cache_by, speed_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+INTERPRETED = bool(vars(numba.config)["DISABLE_JIT"])  # Numba sets it at run time.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from xcpsi\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)

@@ -69,8 +69,7 @@ def automatic_noise(
 def _side_by_side(fits: list[Fit], window: int) -> Covariance:
     """One model with the series of all problems, without the terms that none of them uses."""
     weights = np.concatenate([fit.weights for fit in fits]).T
-    used = (weights > 0).any(axis=1)
-    used[0] = True
+    used = (weights > 0).any(axis=1) | (np.arange(len(weights)) == 0)
     weights, table = weights[used], basis(window)[used]
     by_problem = [each for fit in fits for each in fit.factors]
     factors = np.zeros((max(map(len, by_problem)), len(by_problem), by_problem[0].shape[1]))

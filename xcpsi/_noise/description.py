@@ -3,6 +3,7 @@
 import numpy as np
 
 from xcpsi._core.covariance import Covariance
+from xcpsi._core.tails import KURTOSIS
 from xcpsi._core.types import Floats
 from xcpsi._noise.storage import Model
 
@@ -36,7 +37,9 @@ def describe(model: Model) -> str:
     else:
         along = "" if covariance.rho is None else "AR(1), "
     along = f"{along}lag-1 correlation {rho}" if covariance.reach else f"{along}independent"
-    tails = "" if covariance.tails is None else "\n  tails:               as measured"
+    tails = ""
+    if covariance.tails is not None:
+        tails = f"\n  excess kurtosis:     {_spread(covariance.tails[0, :, KURTOSIS].round(1))}"
     return (
         f"<xcpsi.Noise of {series or 'one series'}: {model.source}{fitted}>\n"
         f"  standard deviation:  {std}\n"

@@ -131,8 +131,8 @@ def _weigh(
             for t in range(len(chunk)):
                 peak = max(peak, chunk[t])
             for t in range(len(chunk) if peak > ceiling else 0):
-                block = np.uint64(1 + ((first + t) >> shift))
-                highest[block] = max(highest[block], chunk[t])
+                at = np.uint64(1 + ((first + t) >> shift))
+                highest[at] = max(highest[at], chunk[t])
 
         # Most blocks are far from any high peak, so all are first done as if they were.
         evidence = each[row]

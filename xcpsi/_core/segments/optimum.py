@@ -149,7 +149,7 @@ def best_solution(
         work.sums0[knot] = line.knots.sums[knot] + z0 * line.slopes[knot]
         work.sums1[knot] = line.knots.sums[knot] + z1 * line.slopes[knot]
         best[knot] = line.before[knot]
-    origin = np.int64(0)  # A literal would compile `_solve` a second time.
+    origin = int(size < 0)  # Zero. The literal would make Numba compile `_solve` a second time.
 
     # `previous` comes before the event's change wherever one of the event's next changes follows.
     if making:

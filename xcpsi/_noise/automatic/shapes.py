@@ -110,7 +110,7 @@ def _relative(logs: Floats) -> Floats:
 @lru_cache(maxsize=64)
 def _catalogue(n_scales: int, density: float) -> tuple[Floats, Floats]:
     """The shapes (shapes, scales), white noise first, and their prior."""
-    sizes = 2.0 ** np.arange(n_scales)
+    sizes = np.exp2(np.arange(n_scales, dtype=np.float64))
 
     def scaled(term: Floats, strengths: Floats) -> list[Floats]:
         return [strength * thinned(term, density) for strength in strengths]

@@ -29,9 +29,8 @@ class Packed:
             return self
         values = np.where(dropped, np.nan, self.values)
         order = np.argsort(np.isnan(values), axis=1, kind="stable")
-        return Packed(
-            *(np.take_along_axis(a, order, 1) for a in (values, self.points, self.groups))
-        )
+        points, groups = (np.take_along_axis(each, order, 1) for each in (self.points, self.groups))
+        return Packed(np.take_along_axis(values, order, 1), points, groups)
 
     def differences(self, lag: int) -> Floats:
         """(R, n): from each value to the one `lag` later; NaN if that is in another sequence."""
