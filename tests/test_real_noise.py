@@ -159,6 +159,13 @@ def test_a_noisier_group_makes_no_changes(detector, rng):
     assert (rows["group"] == 9).sum() / 20 <= 0.3
 
 
+def test_a_short_group_that_is_noisier_in_the_whole_cohort(detector, rng):
+    values = rng.normal(size=(60, 10, 400)) * np.where(POINTS < 376, 1, 2)
+    data = xr.DataArray(values, {"group": ("point", POINTS >= 376)}, ("run", "row", "point"))
+    rows = data.cpsi.infer("point", by="group", component_dim="row", **detector).cpsi.table(0.05)
+    assert rows["group"].sum() / 60 <= 0.3
+
+
 def test_noise_that_grows_with_the_mean(detector, rng):
     found, stray = shares(each_alone(rng.poisson(2 + 48 * STEP, (40, 400)), **detector))
     assert found >= 0.9 and stray <= 0.3

@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from xcpsi._core.levels import Levels
 from xcpsi._core.types import Floats, Ints
-from xcpsi._engine.reads import Points, Read
+from xcpsi._engine.reads import Points, Read, as_index
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.screening import value_range
 from xcpsi._engine.skipping import Skipped
+from xcpsi._noise.inspection.group_levels import group_factors
 from xcpsi._noise.inspection.inspect import inspect
 from xcpsi._noise.inspection.packed import runs_of
 
@@ -32,6 +33,7 @@ class _Block(NamedTuple):
     stops: Ints
     fill_values: Floats
     outlying: Floats
+    excess: Floats
     level_starts: Ints
     level_values: Floats
 
@@ -62,6 +64,9 @@ def inspect_all(runner: Runner, shape: tuple[int, ...], sequences: list[Points])
     if len(whole.level_starts):
         series, starts = np.divmod(whole.level_starts, n_points)
         levels = Levels.from_runs(shape, series, starts, whole.level_values)
+    factors = group_factors(whole.excess.reshape(n_problems, n_components, -1, 2))
+    if (factors > 1).any():
+        levels = _by_group(levels, shape, whole.level_starts, sequences, factors)
     return Inspected(
         Skipped(shape, whole.starts, whole.stops),
         np.unique(whole.fill_values),
@@ -70,15 +75,38 @@ def inspect_all(runner: Runner, shape: tuple[int, ...], sequences: list[Points])
     )
 
 
+def _by_group(
+    levels: Levels | None,
+    shape: tuple[int, ...],
+    starts: Ints,
+    sequences: list[Points],
+    factors: Floats,
+) -> Levels:
+    """The levels, which change at the flat `starts`, times the `factors` (P, groups)."""
+    _, n_components, n_points = shape
+    groups = np.empty(n_points, np.int64)
+    for number, points in enumerate(sequences):
+        groups[as_index(points)] = number
+    problems, points = np.nonzero(np.diff(factors[:, groups], prepend=1.0))
+    firsts = (problems[:, None] * n_components + np.arange(n_components)) * n_points
+    series, starts = np.divmod(np.union1d(starts, firsts + points[:, None]), n_points)
+    values = factors[series // n_components, groups[starts]]
+    if levels is not None:
+        values *= levels.first_values(levels.profile.ravel()[series], starts, 1)[0]
+    return Levels.from_runs(shape, series, starts, values)
+
+
 def _inspect(sequences: list[Points], origin: int, values: NDArray[Any]) -> _Block:
     value_range(values)
     rows = np.ascontiguousarray(values, dtype=float).reshape(-1, values.shape[2])
     groups = np.repeat(np.arange(len(sequences)), list(map(len, sequences)))
     if all(isinstance(points, range) for points in sequences):
-        skipped, fill_values, outlying, levels = inspect(rows, groups)
+        skipped, fill_values, outlying, excess, levels = inspect(rows, groups)
     else:
         order = np.concatenate(sequences)
-        skipped, fill_values, outlying, levels = inspect(np.take(rows, order, axis=1), groups)
+        skipped, fill_values, outlying, excess, levels = inspect(
+            np.take(rows, order, axis=1), groups
+        )
         back = np.argsort(order)
         skipped, levels = skipped[:, back], None if levels is None else levels[:, back]
     # A column of padding ends every run with its series.

@@ -69,7 +69,7 @@ def regions_within(tests: Tests, which: Ints, spans: Floats) -> Floats:
                 "given. Check the data for fill values, and that `noise` is in the data's units."
             )
         if sizes.max() < capacity:
-            return edges[:, : sizes.max()]
+            return edges[:, : sizes.max()].copy()
         capacity *= 8
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._noise.inspection.dead import interpolated, stuck
 from xcpsi._noise.inspection.fills import fill_values
+from xcpsi._noise.inspection.group_levels import group_excess
 from xcpsi._noise.inspection.levels import noise_levels
 from xcpsi._noise.inspection.outliers import outliers
 from xcpsi._noise.inspection.packed import Packed
@@ -24,6 +25,7 @@ class Inspection(NamedTuple):
     skipped: Bools  # (R, n)
     fill_values: Floats  # the distinct ones among those
     outlying: Floats  # (R): the share of the live points that are outliers
+    excess: Floats  # see `group_excess`
     levels: Floats | None  # (R, n): relative to each series' usual level; None if they are all 1
 
 
@@ -53,7 +55,12 @@ def inspect(values: Floats, groups: Ints) -> Inspection:
     skip(is_outlier)
     outlying = np.count_nonzero(is_outlier, axis=1) / np.maximum(series.counts, 1)
     levels = _levels_by_point(series, starts, near) if len(starts) > len(values) else None
-    return Inspection(skipped, fills, outlying, levels)
+    excess = np.zeros((len(values), 1, 2))
+    if groups[-1] > 0:
+        excess = group_excess(
+            series, np.repeat(near, lengths).reshape(values.shape), groups[-1] + 1
+        )
+    return Inspection(skipped, fills, outlying, excess, levels)
 
 
 def _levels_by_point(series: Packed, starts: Ints, spread: Floats) -> Floats:
