@@ -119,6 +119,7 @@ def _inspect(sequences: list[Points], origin: int, values: NDArray[Any]) -> _Blo
         stops + shift,
         fill_values,
         outlying,
+        excess,
         origin + changes,
         levels.ravel()[changes],
     )
