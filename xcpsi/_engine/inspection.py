@@ -11,7 +11,7 @@ from xcpsi._engine.reads import Points, Read, as_index
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.screening import value_range
 from xcpsi._engine.skipping import Skipped
-from xcpsi._noise.inspection.group_levels import group_factors
+from xcpsi._noise.inspection.group_levels import least_levels
 from xcpsi._noise.inspection.inspect import inspect
 from xcpsi._noise.inspection.packed import runs_of
 
@@ -64,9 +64,9 @@ def inspect_all(runner: Runner, shape: tuple[int, ...], sequences: list[Points])
     if len(whole.level_starts):
         series, starts = np.divmod(whole.level_starts, n_points)
         levels = Levels.from_runs(shape, series, starts, whole.level_values)
-    factors = group_factors(whole.excess.reshape(n_problems, n_components, -1, 2))
-    if (factors > 1).any():
-        levels = _by_group(levels, shape, whole.level_starts, sequences, factors)
+    floors = least_levels(whole.excess.reshape(n_problems, n_components, -1, 2))
+    if floors.any():
+        levels = _by_group(levels, shape, whole.level_starts, sequences, floors)
     return Inspected(
         Skipped(shape, whole.starts, whole.stops),
         np.unique(whole.fill_values),
@@ -80,19 +80,20 @@ def _by_group(
     shape: tuple[int, ...],
     starts: Ints,
     sequences: list[Points],
-    factors: Floats,
+    floors: Floats,
 ) -> Levels:
-    """The levels, which change at the flat `starts`, times the `factors` (P, groups)."""
+    """The levels, which change at the flat `starts`, raised to the `floors` (P, groups)."""
     _, n_components, n_points = shape
     groups = np.empty(n_points, np.int64)
     for number, points in enumerate(sequences):
         groups[as_index(points)] = number
-    problems, points = np.nonzero(np.diff(factors[:, groups], prepend=1.0))
+    problems, points = np.nonzero(np.diff(floors[:, groups], prepend=0.0))
     firsts = (problems[:, None] * n_components + np.arange(n_components)) * n_points
     series, starts = np.divmod(np.union1d(starts, firsts + points[:, None]), n_points)
-    values = factors[series // n_components, groups[starts]]
-    if levels is not None:
-        values *= levels.first_values(levels.profile.ravel()[series], starts, 1)[0]
+    own = (
+        1.0 if levels is None else levels.first_values(levels.profile.ravel()[series], starts, 1)[0]
+    )
+    values = np.maximum(own, floors[series // n_components, groups[starts]])
     return Levels.from_runs(shape, series, starts, values)
 
 

@@ -54,28 +54,24 @@ def inspect(values: Floats, groups: Ints) -> Inspection:
     is_outlier = outliers(series, spread, second_steps)
     skip(is_outlier)
     outlying = np.count_nonzero(is_outlier, axis=1) / np.maximum(series.counts, 1)
-    levels = _levels_by_point(series, starts, near) if len(starts) > len(values) else None
-    excess = np.zeros((len(values), 1, 2))
-    if groups[-1] > 0:
-        excess = group_excess(
-            series, np.repeat(near, lengths).reshape(values.shape), groups[-1] + 1
-        )
+    levels, usual = _levels(series, starts, near)
+    excess = group_excess(series, usual, groups[-1] + 1)
     return Inspection(skipped, fills, outlying, excess, levels)
 
 
-def _levels_by_point(series: Packed, starts: Ints, spread: Floats) -> Floats:
+def _levels(series: Packed, starts: Ints, spread: Floats) -> tuple[Floats | None, Floats]:
+    """The level of each point, and each series' standard deviation at its usual level."""
     n_series, n_points = series.values.shape
+    if len(starts) == n_series:
+        return None, spread
     rows, places = np.divmod(starts, n_points)
     counts = np.add.reduceat(~np.isnan(series.values.ravel()), starts, dtype=np.int64)
-    is_alone = np.bincount(rows)[rows] == 1
-    logs = (
-        np.log(np.where(is_alone, 1.0, spread))
-        + np.log1p(_LEVEL_MARGIN / np.sqrt(np.maximum(counts, 1))) / 2
-    )
-    order = np.lexsort([logs, rows])
-    quieter = np.cumsum(counts[order])
-    usual = np.searchsorted(quieter, np.cumsum(series.counts) - (1 - _USUAL) * series.counts)
-    logs -= logs[order[usual]][rows]
+    widened = spread * np.sqrt(1 + _LEVEL_MARGIN / np.sqrt(np.maximum(counts, 1)))
+    order = np.lexsort([widened, rows])
+    wanted = np.cumsum(series.counts) - (1 - _USUAL) * series.counts
+    usual = order[np.searchsorted(np.cumsum(counts[order]), wanted)]
+    levels = np.ones(len(starts))
+    np.divide(widened, widened[usual][rows], out=levels, where=np.bincount(rows)[rows] > 1)
     firsts = rows * n_points + series.points[rows, places] * (places > 0)
     lengths = np.diff(firsts, append=series.values.size)
-    return np.repeat(np.where(is_alone, 1.0, np.exp(logs)), lengths).reshape(n_series, n_points)
+    return np.repeat(levels, lengths).reshape(n_series, n_points), spread[usual]
