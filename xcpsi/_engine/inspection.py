@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from xcpsi._core.levels import Levels
 from xcpsi._core.types import Floats, Ints
-from xcpsi._engine.reads import Points, Read, as_index
+from xcpsi._engine.reads import Points, Read
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.screening import value_range
 from xcpsi._engine.skipping import Skipped
-from xcpsi._noise.inspection.group_levels import least_levels
+from xcpsi._noise.inspection.cohort_levels import cells_of, least_levels
 from xcpsi._noise.inspection.inspect import inspect
 from xcpsi._noise.inspection.packed import runs_of
 
@@ -24,6 +24,11 @@ class Inspected(NamedTuple):
     fill_values: Floats
     outlying: Floats  # (P, D): see `Inspection`
     levels: Levels | None
+
+
+class _Division(NamedTuple):
+    sequences: list[Points]
+    cells: Ints | None  # None where no series has company
 
 
 class _Block(NamedTuple):
@@ -42,7 +47,9 @@ def inspect_all(runner: Runner, shape: tuple[int, ...], sequences: list[Points])
     n_problems, n_components, n_points = shape
     n_rows = max(1, _TASK_VALUES // n_points)
     height = max(1, n_rows // n_components)
-    shared = runner.share(sequences)
+    lengths = list(map(len, sequences))
+    cells = cells_of(lengths, n_problems * n_components) if n_components > 1 else None
+    shared = runner.share(_Division(sequences, cells))
     calls = [
         (
             shared,
@@ -65,8 +72,9 @@ def inspect_all(runner: Runner, shape: tuple[int, ...], sequences: list[Points])
         series, starts = np.divmod(whole.level_starts, n_points)
         levels = Levels.from_runs(shape, series, starts, whole.level_values)
     floors = least_levels(whole.excess.reshape(n_problems, n_components, -1, 2))
-    if floors.any():
-        levels = _by_group(levels, shape, whole.level_starts, sequences, floors)
+    if cells is not None and floors.any():
+        by_point = cells[np.argsort(np.concatenate(sequences))]
+        levels = _raised(levels, shape, whole.level_starts, by_point, floors)
     return Inspected(
         Skipped(shape, whole.starts, whole.stops),
         np.unique(whole.fill_values),
@@ -75,38 +83,36 @@ def inspect_all(runner: Runner, shape: tuple[int, ...], sequences: list[Points])
     )
 
 
-def _by_group(
+def _raised(
     levels: Levels | None,
     shape: tuple[int, ...],
     starts: Ints,
-    sequences: list[Points],
+    cells: Ints,
     floors: Floats,
 ) -> Levels:
-    """The levels, which change at the flat `starts`, raised to the `floors` (P, groups)."""
+    """The levels, which change at the flat `starts`, raised to the `floors` (P, cells)."""
     _, n_components, n_points = shape
-    groups = np.empty(n_points, np.int64)
-    for number, points in enumerate(sequences):
-        groups[as_index(points)] = number
-    problems, points = np.nonzero(np.diff(floors[:, groups], prepend=0.0))
+    problems, points = np.nonzero(np.diff(floors[:, cells], prepend=0.0))
     firsts = (problems[:, None] * n_components + np.arange(n_components)) * n_points
     series, starts = np.divmod(np.union1d(starts, firsts + points[:, None]), n_points)
     own = (
         1.0 if levels is None else levels.first_values(levels.profile.ravel()[series], starts, 1)[0]
     )
-    values = np.maximum(own, floors[series // n_components, groups[starts]])
+    values = np.maximum(own, floors[series // n_components, cells[starts]])
     return Levels.from_runs(shape, series, starts, values)
 
 
-def _inspect(sequences: list[Points], origin: int, values: NDArray[Any]) -> _Block:
+def _inspect(division: _Division, origin: int, values: NDArray[Any]) -> _Block:
+    sequences, cells = division
     value_range(values)
     rows = np.ascontiguousarray(values, dtype=float).reshape(-1, values.shape[2])
     groups = np.repeat(np.arange(len(sequences)), list(map(len, sequences)))
     if all(isinstance(points, range) for points in sequences):
-        skipped, fill_values, outlying, excess, levels = inspect(rows, groups)
+        skipped, fill_values, outlying, excess, levels = inspect(rows, groups, cells)
     else:
         order = np.concatenate(sequences)
         skipped, fill_values, outlying, excess, levels = inspect(
-            np.take(rows, order, axis=1), groups
+            np.take(rows, order, axis=1), groups, cells
         )
         back = np.argsort(order)
         skipped, levels = skipped[:, back], None if levels is None else levels[:, back]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._noise.inspection.cohort_levels import cell_excess
 from xcpsi._noise.inspection.dead import interpolated, stuck
 from xcpsi._noise.inspection.fills import fill_values
-from xcpsi._noise.inspection.group_levels import group_excess
 from xcpsi._noise.inspection.levels import noise_levels
 from xcpsi._noise.inspection.outliers import outliers
 from xcpsi._noise.inspection.packed import Packed
@@ -25,12 +25,12 @@ class Inspection(NamedTuple):
     skipped: Bools  # (R, n)
     fill_values: Floats  # the distinct ones among those
     outlying: Floats  # (R): the share of the live points that are outliers
-    excess: Floats  # see `group_excess`
+    excess: Floats  # see `cell_excess`
     levels: Floats | None  # (R, n): relative to each series' usual level; None if they are all 1
 
 
-def inspect(values: Floats, groups: Ints) -> Inspection:
-    """`groups` (n) numbers the sequence of each point, and ascends."""
+def inspect(values: Floats, groups: Ints, cells: Ints | None = None) -> Inspection:
+    """`groups` (n) numbers the sequence of each point, and `cells` its cell. Both ascend."""
     series, skipped = Packed.of(values, groups), np.zeros(values.shape, bool)
 
     def skip(found: Bools) -> None:
@@ -55,7 +55,7 @@ def inspect(values: Floats, groups: Ints) -> Inspection:
     skip(is_outlier)
     outlying = np.count_nonzero(is_outlier, axis=1) / np.maximum(series.counts, 1)
     levels, usual = _levels(series, starts, near)
-    excess = group_excess(series, usual, groups[-1] + 1)
+    excess = np.zeros((len(values), 1, 2)) if cells is None else cell_excess(series, usual, cells)
     return Inspection(skipped, fills, outlying, excess, levels)
 
 

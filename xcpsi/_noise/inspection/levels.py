@@ -26,7 +26,7 @@ _STRICT, _GENEROUS = _Search(3, 5.0), _Search(2, -1.0)
 _RAISE = 2.0  # over the root of a stretch's length: two standard errors of its log level
 _AT_GROUPS = 0.35  # the share of the penalty between two sequences, whose levels often differ
 _NEAR = np.arange(-2 * _BLOCK, 2 * _BLOCK)  # the steps among which a boundary is placed
-_PLAUSIBLE = 2.0  # log likelihood; points whose level is in doubt get the higher one
+_PLAUSIBLE = 3.0  # log likelihood; points whose level is in doubt get the higher one
 
 
 def noise_levels(series: Packed) -> tuple[Ints, Floats]:
