@@ -261,3 +261,20 @@ def test_a_model_from_quiet_reference_data_is_scaled_up_where_the_data_is_noisie
     )
     values = rng.normal(size=(30, 400)) * np.where(POINTS < 300, 1, 10)
     assert sum(shares(each_alone(values, noise=reference))) <= 0.1
+
+
+@pytest.mark.parametrize("scattered", [False, True])
+def test_a_very_long_series_is_inspected_in_spans(scattered, rng, monkeypatch):
+    monkeypatch.setattr("xcpsi._engine.inspection._LONGEST_SPAN", 1000)
+    points = np.arange(3000)
+    values = rng.normal(size=(4, 3000)) * np.where((points < 1000) | (points >= 2500), 1, 5)
+    values += 10 * (points >= 1500)
+    values[[0, 3], [999, 2000]] = 60
+    data = matrix_array(values).assign_coords(group=("point", points // 250 % 2 * scattered))
+    result = data.cpsi.infer("point", by="group", max_window=32)
+    assert np.argwhere(result.cpsi.skipped(data).values).tolist() == [[0, 999], [3, 2000]]
+    rows = result.cpsi.table(0.01)
+    assert set(rows["row"]) == {0, 1, 2, 3} and ((rows["location"] - 1500).abs() <= 255).all()
+    np.testing.assert_allclose(
+        rows.query("group == 0")["std_error"], 5 * np.sqrt(2 / 24), rtol=0.25
+    )

@@ -5,8 +5,19 @@ from xcpsi._engine.outcome import Run
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.segments import pipeline as segments_pipeline
 from xcpsi._engine.segments import single_test as segments_test
+from xcpsi._engine.segments.units import units as segment_units
 from xcpsi._engine.window import pipeline as window_pipeline
 from xcpsi._engine.window import single_test as window_test
+from xcpsi._engine.window.limits import check_units
+from xcpsi._engine.window.units import units as window_units
+
+
+def check_size(job: Job) -> None:
+    """Refuse, without reading any data, a job that could not fit in memory."""
+    if job.has_window:
+        check_units(list(window_units(job)))
+    else:
+        list(segment_units(job))
 
 
 def run(job: Job, runner: Runner) -> Run:

@@ -1,5 +1,6 @@
 """The pass over whole series that finds the points to skip and the noise levels."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from xcpsi._core.levels import Levels
 from xcpsi._core.types import Floats, Ints
-from xcpsi._engine.reads import Points, Read
+from xcpsi._engine.reads import Points, Read, as_index, shifted, within
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.screening import value_range
 from xcpsi._engine.skipping import Skipped
@@ -16,6 +17,7 @@ from xcpsi._noise.inspection.inspect import inspect
 from xcpsi._noise.inspection.packed import runs_of
 
 _TASK_VALUES = 1 << 17  # The many passes of a task then stay in the processor's cache.
+_LONGEST_SPAN = 1 << 21  # points; a task holds about 100 bytes for each
 _SECONDS_PER_VALUE = 6e-8
 
 
@@ -26,9 +28,17 @@ class Inspected(NamedTuple):
     levels: Levels | None
 
 
-class _Division(NamedTuple):
-    sequences: list[Points]
+class _Span(NamedTuple):
+    """The part of every series that is inspected as a whole."""
+
+    points: range
+    sequences: list[Points]  # counted from its start
     cells: Ints | None  # None where no series has company
+
+    def order(self) -> Ints:
+        """The points with the sequences laid end to end."""
+        every = np.arange(len(self.points))
+        return np.concatenate([every[as_index(each)] for each in self.sequences])
 
 
 class _Block(NamedTuple):
@@ -39,94 +49,124 @@ class _Block(NamedTuple):
     fill_values: Floats
     outlying: Floats
     excess: Floats
+    usual: Floats
     level_starts: Ints
     level_values: Floats
 
 
 def inspect_all(runner: Runner, shape: tuple[int, ...], sequences: list[Points]) -> Inspected:
+    n_points = shape[2]
+    n_spans = -(-n_points // _LONGEST_SPAN)
+    bounds = [n_points * index // n_spans for index in range(n_spans + 1)]
+    spans = [
+        _inspect_span(runner, shape, _span(shape, sequences, range(*ends)))
+        for ends in pairwise(bounds)
+    ]
+    if n_spans > 1:
+        spans = _on_one_scale(spans, bounds[:-1], n_points)
+    whole = _Block(*map(np.concatenate, zip(*spans, strict=True)))
+    order, levels = np.argsort(whole.starts), None
+    if len(whole.level_starts):
+        series, starts = np.divmod(whole.level_starts, n_points)
+        levels = Levels.from_runs(shape, series, starts, whole.level_values)
+    return Inspected(
+        Skipped(shape, whole.starts[order], whole.stops[order]),
+        np.unique(whole.fill_values),
+        whole.outlying.reshape(-1, *shape[:2]).mean(axis=0),
+        levels,
+    )
+
+
+def _span(shape: tuple[int, ...], sequences: list[Points], points: range) -> _Span:
+    parts = [shifted(part, points.start) for each in sequences if len(part := within(each, points))]
+    lengths = list(map(len, parts))
+    return _Span(points, parts, cells_of(lengths, shape[0] * shape[1]) if shape[1] > 1 else None)
+
+
+def _inspect_span(runner: Runner, shape: tuple[int, ...], span: _Span) -> _Block:
     n_problems, n_components, n_points = shape
-    n_rows = max(1, _TASK_VALUES // n_points)
-    height = max(1, n_rows // n_components)
-    lengths = list(map(len, sequences))
-    cells = cells_of(lengths, n_problems * n_components) if n_components > 1 else None
-    shared = runner.share(_Division(sequences, cells))
+    n_rows = max(1, _TASK_VALUES // len(span.points))
+    height, shared = max(1, n_rows // n_components), runner.share(span)
     calls = [
         (
             shared,
-            (top * n_components + first) * n_points,
+            top * n_components + first,
+            n_points,
             Read(
                 range(top, min(top + height, n_problems)),
-                range(n_points),
+                span.points,
                 range(first, min(first + n_rows, n_components)),
             ),
         )
         for top in range(0, n_problems, height)
         for first in range(0, n_components, n_rows)
     ]
-    blocks = runner.fetch(
-        runner.map("inspecting", _inspect, calls, _SECONDS_PER_VALUE * np.prod(shape))
-    )
+    seconds = _SECONDS_PER_VALUE * n_problems * n_components * len(span.points)
+    blocks = runner.fetch(runner.map("inspecting", _inspect, calls, seconds))
     whole = _Block(*map(np.concatenate, zip(*blocks, strict=True)))
-    levels = None
-    if len(whole.level_starts):
-        series, starts = np.divmod(whole.level_starts, n_points)
-        levels = Levels.from_runs(shape, series, starts, whole.level_values)
     floors = least_levels(whole.excess.reshape(n_problems, n_components, -1, 2))
-    if cells is not None and floors.any():
-        by_point = cells[np.argsort(np.concatenate(sequences))]
-        levels = _raised(levels, shape, whole.level_starts, by_point, floors)
-    return Inspected(
-        Skipped(shape, whole.starts, whole.stops),
-        np.unique(whole.fill_values),
-        whole.outlying.reshape(shape[:2]),
-        levels,
-    )
+    whole = whole._replace(excess=np.empty(0))
+    return _raised(whole, shape, span, floors) if floors.any() else whole
 
 
-def _raised(
-    levels: Levels | None,
-    shape: tuple[int, ...],
-    starts: Ints,
-    cells: Ints,
-    floors: Floats,
-) -> Levels:
-    """The levels, which change at the flat `starts`, raised to the `floors` (P, cells)."""
+def _raised(block: _Block, shape: tuple[int, ...], span: _Span, floors: Floats) -> _Block:
+    """With the levels raised to the `floors` (P, cells)."""
+    assert span.cells is not None
     _, n_components, n_points = shape
+    cells = span.cells[np.argsort(span.order())]
     problems, points = np.nonzero(np.diff(floors[:, cells], prepend=0.0))
     firsts = (problems[:, None] * n_components + np.arange(n_components)) * n_points
-    series, starts = np.divmod(np.union1d(starts, firsts + points[:, None]), n_points)
-    own = (
-        1.0 if levels is None else levels.first_values(levels.profile.ravel()[series], starts, 1)[0]
+    flat = np.union1d(block.level_starts, firsts + span.points.start + points[:, None])
+    series, starts = np.divmod(flat, n_points)
+    least = floors[series // n_components, cells[starts - span.points.start]]
+    return block._replace(
+        level_starts=flat, level_values=np.maximum(_levels_at(block, flat, n_points), least)
     )
-    values = np.maximum(own, floors[series // n_components, cells[starts]])
-    return Levels.from_runs(shape, series, starts, values)
 
 
-def _inspect(division: _Division, origin: int, values: NDArray[Any]) -> _Block:
-    sequences, cells = division
+def _on_one_scale(spans: list[_Block], starts: list[int], n_points: int) -> list[_Block]:
+    """With levels relative to each series' least usual level, in place of each span's own."""
+    usual = np.array([span.usual for span in spans])
+    is_known = np.isfinite(usual)
+    ratios = np.divide(usual, usual.min(axis=0), out=np.ones_like(usual), where=is_known)
+    rescaled = []
+    for span, start, ratio in zip(spans, starts, ratios, strict=True):
+        flat = np.union1d(span.level_starts, np.arange(len(ratio)) * n_points + start)
+        values = _levels_at(span, flat, n_points) * ratio[flat // n_points]
+        rescaled.append(span._replace(level_starts=flat, level_values=values))
+    return rescaled
+
+
+def _levels_at(block: _Block, flat: Ints, n_points: int) -> Floats:
+    starts, values = np.append(-1, block.level_starts), np.append(1.0, block.level_values)
+    runs = np.searchsorted(starts, flat, "right") - 1
+    return np.where(starts[runs] // n_points == flat // n_points, values[runs], 1.0)
+
+
+def _inspect(span: _Span, first_series: int, n_points: int, values: NDArray[Any]) -> _Block:
     value_range(values)
-    rows = np.ascontiguousarray(values, dtype=float).reshape(-1, values.shape[2])
-    groups = np.repeat(np.arange(len(sequences)), list(map(len, sequences)))
-    if all(isinstance(points, range) for points in sequences):
-        skipped, fill_values, outlying, excess, levels = inspect(rows, groups, cells)
-    else:
-        order = np.concatenate(sequences)
-        skipped, fill_values, outlying, excess, levels = inspect(
-            np.take(rows, order, axis=1), groups, cells
-        )
-        back = np.argsort(order)
-        skipped, levels = skipped[:, back], None if levels is None else levels[:, back]
+    rows = np.ascontiguousarray(values, dtype=float).reshape(-1, len(span.points))
+    groups = np.repeat(np.arange(len(span.sequences)), list(map(len, span.sequences)))
+    order = span.order()
+    is_scattered = bool((np.diff(order) < 0).any())
+    found = inspect(np.take(rows, order, axis=1) if is_scattered else rows, groups, span.cells)
+    back = np.argsort(order) if is_scattered else np.s_[:]
+
+    def in_whole_array(indices: Ints, width: int) -> Ints:
+        series, points = np.divmod(indices, width)
+        return (first_series + series) * n_points + span.points.start + points
+
     # A column of padding ends every run with its series.
-    starts, stops = runs_of(np.pad(skipped, [(0, 0), (0, 1)]).ravel())
-    shift = origin - starts // (rows.shape[1] + 1)
-    levels = np.ones((0, 0)) if levels is None else levels
+    starts, stops = runs_of(np.pad(found.skipped[:, back], [(0, 0), (0, 1)]).ravel())
+    levels = np.ones((0, 1)) if found.levels is None else found.levels[:, back]
     changes = np.flatnonzero(np.diff(levels, prepend=1.0))
     return _Block(
-        starts + shift,
-        stops + shift,
-        fill_values,
-        outlying,
-        excess,
-        origin + changes,
+        in_whole_array(starts, len(span.points) + 1),
+        in_whole_array(stops, len(span.points) + 1),
+        found.fill_values,
+        found.outlying,
+        found.excess,
+        found.usual,
+        in_whole_array(changes, len(span.points)),
         levels.ravel()[changes],
     )

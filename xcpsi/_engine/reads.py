@@ -20,6 +20,12 @@ def shifted(points: Points, origin: int) -> Points:
     return points - origin
 
 
+def within(points: Points, span: range) -> Points:
+    if isinstance(points, range):
+        return range(max(points.start, span.start), min(points.stop, span.stop))
+    return points[slice(*np.searchsorted(points, [span.start, span.stop]))]
+
+
 class Read(NamedTuple):
     """Some components of some problems, at some points."""
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from xcpsi._core.window.methods import Method
+from xcpsi._engine.dispatch import check_size
 from xcpsi._engine.inspection import inspect_all
 from xcpsi._engine.job import Job
 from xcpsi._engine.runners import Runner, runner_for
@@ -45,6 +46,8 @@ def prepare(
     # of the analysed data. One of format 1 has no tails, and was made without levels.
     has_levels = covariance is None or covariance.tails is not None
     if skips or has_levels:
+        plain = covariance_for(Noise(), layout)
+        check_size(Job(layout.shape, sequences, plain, method, confidence))
         inspected = inspect_all(runner, layout.shape, [group.points for group in groups])
 
     source = "estimated from the analysed data" if noise is None else noise._model.source

@@ -26,6 +26,7 @@ class Inspection(NamedTuple):
     fill_values: Floats  # the distinct ones among those
     outlying: Floats  # (R): the share of the live points that are outliers
     excess: Floats  # see `cell_excess`
+    usual: Floats  # (R): the standard deviation at level 1; infinite if the series never moves
     levels: Floats | None  # (R, n): relative to each series' usual level; None if they are all 1
 
 
@@ -56,7 +57,7 @@ def inspect(values: Floats, groups: Ints, cells: Ints | None = None) -> Inspecti
     outlying = np.count_nonzero(is_outlier, axis=1) / np.maximum(series.counts, 1)
     levels, usual = _levels(series, starts, near)
     excess = np.zeros((len(values), 1, 2)) if cells is None else cell_excess(series, usual, cells)
-    return Inspection(skipped, fills, outlying, excess, levels)
+    return Inspection(skipped, fills, outlying, excess, usual, levels)
 
 
 def _levels(series: Packed, starts: Ints, spread: Floats) -> tuple[Floats | None, Floats]:
