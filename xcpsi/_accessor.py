@@ -77,7 +77,7 @@ class DataAccessor:
             Without a window: the fewest observed points of a segment.
         max_window : int or mapping, optional
             Without a window: the most points that a test compares on each side. The default is
-            256, rising to 1,024 in long sequences, and no more than the noise was estimated for.
+            192, rising to 1,024 in long sequences, and no more than the noise was estimated for.
         outliers : {"auto", "skip", "keep"}, default "auto"
             "skip" treats outliers, fill values and stuck stretches as missing. "auto" does so
             under an automatic noise model, and keeps them under any other.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xcpsi._core.types import Ints
-from xcpsi._engine.reads import Points, Read, as_index, shifted
+from xcpsi._engine.reads import Points, Read, as_index, shifted, within
 
 Chunk = tuple[int, ...]  # its index along each axis
 Place = tuple[Any, ...]  # an index into a chunk
@@ -37,10 +37,7 @@ def _by_chunk(edges: Ints, points: Points) -> dict[int, slice | Ints]:
     places = {}
     for chunk in range(first, last + 1):
         start, stop = int(edges[chunk]), int(edges[chunk + 1])
-        if isinstance(points, range):
-            inside: Points = range(max(points.start, start), min(points.stop, stop))
-        else:
-            inside = points[slice(*np.searchsorted(points, [start, stop]))]
+        inside = within(points, range(start, stop))
         if len(inside):
             places[chunk] = as_index(shifted(inside, start))
     return places

@@ -16,13 +16,15 @@ from xcpsi._core.segments.segmenter import Sides
 from xcpsi._core.segments.sweep import Knots
 from xcpsi._core.types import Floats, Ints
 
+_BLOCK = 64  # knots; most blocks hold none that is still in the running
+
 
 class Side(NamedTuple):
     """A sweep of R series, from their starts or from their ends."""
 
     best: Floats
     last_used: Ints
-    latest_use: Ints  # the running maximum of `last_used`
+    latest_use: Ints  # the greatest `last_used` in each block of knots
 
 
 class Tests(NamedTuple):
@@ -49,26 +51,27 @@ class Line(NamedTuple):
 
 
 def side_of(swept: Pass) -> Side:
-    return Side(*swept, np.maximum.accumulate(swept.last_used, axis=1))
+    blocks = np.arange(0, swept.last_used.shape[1], _BLOCK)
+    return Side(*swept, np.maximum.reduceat(swept.last_used, blocks, axis=1))
 
 
 def allocate_line(n_knots: int) -> Line:
+    n_knots += 1  # `_in_the_running` writes one entry beyond those that it keeps.
     return Line(
         Knots(np.empty(n_knots, np.int64), *np.empty((3, n_knots))), *np.empty((3, n_knots))
     )
 
 
 @subroutine
-def _earliest_in_use(side: Side, row: int, knot: int) -> int:
-    """No knot before this one was still in the running after the given one."""
-    low, high = 0, knot
-    while low < high:
-        middle = (low + high) // 2
-        if side.latest_use[row, middle] > knot:
-            high = middle
-        else:
-            low = middle + 1
-    return low
+def _in_the_running(side: Side, row: int, knot: int, out: Ints) -> int:
+    """List the knots up to this one that may be the last change before those after it."""
+    count = 0
+    for block in range(knot // _BLOCK + 1):
+        if side.latest_use[row, block] > knot:
+            for earlier in range(block * _BLOCK, min((block + 1) * _BLOCK, knot + 1)):
+                out[count] = earlier
+                count += side.last_used[row, earlier] > knot
+    return count
 
 
 @inlined
@@ -101,28 +104,36 @@ def build_line(tests: Tests, test: int, room: Line) -> Line:
     )
     # Centring on the stretch's mean changes every solution alike, and keeps the numbers small.
     centre = (sums[last] - sums[first]) / (weights[last] - weights[first])
-    size, slope = 0, 0.0
-    start = _earliest_in_use(forward, row, first)
-    for knot in range(start, end - _earliest_in_use(backward, row, end - last) + 1):
-        if first < knot <= last:
-            precision = weights[knot] - weights[knot - 1]
-            slope += precision * direction[knot - 1 - first] / tests.units[row]
-        if knot <= first and forward.last_used[row, knot] <= first:
-            continue
-        if knot >= last and backward.last_used[row, end - knot] <= end - last:
-            continue
+    positions = room.knots.positions
+    size = _in_the_running(forward, row, first, positions)
+    for knot in range(first + 1, last):
+        positions[size] = knot
+        size += 1
+    later = positions[size:]
+    n_later = _in_the_running(backward, row, end - last, later)
+    for index in range((n_later + 1) // 2):
+        other = n_later - 1 - index
+        later[index], later[other] = end - later[other], end - later[index]
+    size += n_later
+
+    slope, moved = 0.0, first
+    for index in range(size):
+        knot = positions[index]
+        while moved < min(knot, last):
+            precision = weights[moved + 1] - weights[moved]
+            slope += precision * direction[moved - first] / tests.units[row]
+            moved += 1
         weight, total = weights[knot] - weights[first], sums[knot] - sums[first]
         centring = centre * (2 * total - centre * weight)
         penalty = tests.series.penalties[row, knot]
-        room.knots.positions[size], room.knots.weights[size] = knot, weight
-        room.knots.sums[size], room.knots.penalties[size] = total - centre * weight, penalty
-        room.slopes[size] = slope
-        room.before[size] = room.after[size] = -math.inf
+        room.knots.weights[index] = weight
+        room.knots.sums[index], room.knots.penalties[index] = total - centre * weight, penalty
+        room.slopes[index] = slope
+        room.before[index] = room.after[index] = -math.inf
         if knot <= first:
-            room.before[size] = forward.best[row, knot] - centring
+            room.before[index] = forward.best[row, knot] - centring
         if knot >= last:  # Both sweeps charge the knot's penalty, so one is given back.
-            room.after[size] = backward.best[row, end - knot] + penalty + centring
-        size += 1
+            room.after[index] = backward.best[row, end - knot] + penalty + centring
     _lower_to_zero(room.before[:size])
     _lower_to_zero(room.after[:size])
     knots = part_of(room.knots, 0, size)

@@ -26,6 +26,7 @@ _MOSTLY_WHITE, _CANDIDATES_IN_STEPS = 3.0, 30.0
 # under Student's t5; beyond that, more would cost the long segments too much.
 _PER_KURTOSIS, _MOST_FOR_TAILS = 0.05, 0.15
 _SHORTEST_LIMIT = 8  # It leaves a gap of two points on each side, as real changes take a few.
+_DEFAULT_WINDOWS = (192, 1024)  # The least tests a step of a third of a standard deviation.
 SCALES = 2 ** np.arange(1, 8)  # the windows at which series are evidence for each other
 
 
@@ -41,9 +42,8 @@ class Scaling(NamedTuple):
 
 def default_max_window(n_points: int) -> int:
     """A test costs the square of this, so the tests of a series cost about as its segmentation."""
-    return int(
-        LADDER[np.searchsorted(LADDER, np.clip(2 * np.sqrt(n_points), 256, 1024), "right") - 1]
-    )
+    wanted = np.clip(1.5 * np.sqrt(n_points), *_DEFAULT_WINDOWS)
+    return int(LADDER[np.searchsorted(LADDER, wanted, "right") - 1])
 
 
 def default_penalty(n_points: int, min_size: int) -> float:
