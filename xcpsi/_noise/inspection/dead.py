@@ -15,6 +15,8 @@ COARSE = 0.3
 _SHORTEST_NATURAL = 3  # the least mean length that such a series' runs are credited with
 # Up to this length a run is a reading that was held, and its first point is real.
 _LONGEST_HOLD = 10
+# A series with this share of its readings held is logged faster than it is measured, throughout.
+_HOLDING = 0.25
 
 
 def stuck(series: Packed) -> Bools:
@@ -50,6 +52,10 @@ def stuck(series: Packed) -> Bools:
         n_visits = np.bincount(rows, at_bound & (lengths <= _LONGEST_HOLD))
         tie_chance[at_bound[long] & (n_visits[rows[long]] > 2)] = 1.0
     long = long[_beyond_chance(tie_chance, lengths[long] - 1, n_tried)]
+    is_holding = np.bincount(rows[long], minlength=shape[0]) > _HOLDING * np.maximum(
+        np.bincount(rows, minlength=shape[0]), FEWEST_MOVES
+    )
+    long = np.union1d(long, np.flatnonzero(is_holding[rows] & (lengths > 1)))
     firsts = starts[long] + (lengths[long] <= _LONGEST_HOLD)
     return mask_of(firsts, starts[long] + lengths[long], len(ties)).reshape(shape)
 
