@@ -19,6 +19,7 @@ from xcpsi._engine.reads import Read, as_index
 # Few enough for a task's arrays to stay in the processor's cache. The division depends on the
 # shape alone, never on the chunks or the workers.
 _TASK_VALUES = 1 << 18
+_TILE_TASKS = 4  # A tile is this much larger, since its halo is worked twice.
 _DOUBLES_PER_POINT = 24  # that a task holds while it tests a series
 
 
@@ -64,7 +65,7 @@ class Unit:
         return [range(top, min(top + height, self.n_components)) for top in tops]
 
     def tiles(self, n_locations: int) -> list[Tile]:
-        width = max(_TASK_VALUES // self.n_components // BLOCK * BLOCK, 4 * HALO)
+        width = max(_TILE_TASKS * _TASK_VALUES // self.n_components // BLOCK * BLOCK, 4 * HALO)
         return [
             Tile(
                 range(left, min(left + width, n_locations)),

@@ -65,7 +65,7 @@ def interpolated(series: Packed) -> Bools:
     shape = series.values.shape
     bends = np.abs(np.diff(series.steps, prepend=np.nan))
     # Rounding bends a straight line by one step of the resolution, single precision by a few.
-    blur = 4 * np.finfo(np.float32).eps * np.fmax.reduce(np.abs(series.values), axis=1)
+    blur = 4 * np.finfo(np.float32).eps * series.magnitudes
     tolerance = np.fmax(1.5 * series.resolution, np.minimum(blur, 8 * series.resolution))
     starts, stops = runs_of((bends <= tolerance[:, None]).ravel())
     rises = np.abs(series.values.ravel()[stops] - series.values.ravel()[starts - 1])

@@ -36,12 +36,12 @@ def noise_levels(series: Packed) -> tuple[Ints, Floats]:
     little power. So a strict search gives the levels, and a generous one may only raise them.
     """
     logs = _block_logs(series)
+    generous = _level_starts(series, logs, _GENEROUS)
+    # Where the generous search finds nothing, the strict one cannot.
+    logs[np.bincount(generous // series.values.shape[1]) == 1] = np.nan
     starts = _level_starts(series, logs, _STRICT)
     spread = _spreads(series, starts)
-    is_border = (np.diff(series.groups, prepend=-1) > 0) & ~np.isnan(series.values)
-    finer = np.union1d(
-        starts, np.append(_level_starts(series, logs, _GENEROUS), np.flatnonzero(is_border))
-    )
+    finer = np.union1d(starts, np.append(generous, series.borders))
     if len(finer) == len(starts):
         return starts, spread
     usual, own = spread[np.searchsorted(starts, finer, "right") - 1], _spreads(series, finer)
@@ -75,9 +75,8 @@ def _level_starts(series: Packed, logs: Floats, search: _Search) -> Ints:
     firsts = np.arange(n_series) * n_points
     if n_blocks < 2 * search.fewest_blocks:
         return firsts
-    is_last = (series.groups[:, 1:] > series.groups[:, :-1]) & ~np.isnan(series.values[:, 1:])
-    rows, points = np.divmod(np.flatnonzero(is_last), n_points - 1)
-    blocks = np.minimum((points + 1 + _BLOCK // 2) // _BLOCK, n_blocks)
+    rows, points = np.divmod(series.borders, n_points)
+    blocks = np.minimum((points + _BLOCK // 2) // _BLOCK, n_blocks)
     borders = Discounts(rows, blocks, np.full(len(rows), _AT_GROUPS))
     penalty = default_penalty(n_blocks, search.fewest_blocks) + search.extra_penalty
     ones = np.ones(n_series)

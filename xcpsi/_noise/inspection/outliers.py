@@ -21,11 +21,11 @@ def outliers(series: Packed, spread: Floats, second_steps: Floats) -> Bools:
     shape, values = series.values.shape, series.values.ravel()
     limit = np.maximum(_LEAST_DISTANCE * spread, _LEAST_STEPS * series.resolution[:, None])
     # A point that is far from the median of three is far from one of the nearest two.
-    suspect = np.zeros(shape, bool)
+    suspect, least = np.zeros(len(values), bool), limit.min(axis=1, keepdims=True)
     for lag, differences in ((1, series.steps), (2, second_steps)):
-        far = np.abs(differences[:, :-lag]) > np.minimum(limit[:, :-lag], limit[:, lag:])
-        suspect[:, :-lag] |= far
-        suspect[:, lag:] |= far
+        far = np.flatnonzero(np.abs(differences) > least)
+        for ends in (far, far + lag):
+            suspect[ends] |= np.abs(differences.flat[far]) > limit.flat[ends]
     places = np.flatnonzero(suspect)
     rows = places // shape[1]
     owners = (series.groups + (np.arange(shape[0]) * shape[1])[:, None]).ravel()

@@ -42,8 +42,21 @@ class Packed:
     @cached_property
     def steps(self) -> Floats:
         steps = self.differences(1)
-        steps[np.abs(steps) < FUZZ * np.abs(self.values)] = 0.0
+        tiny = np.flatnonzero(np.abs(steps) < FUZZ * self.magnitudes[:, None])
+        steps.flat[tiny[np.abs(steps.flat[tiny]) < FUZZ * np.abs(self.values.flat[tiny])]] = 0.0
         return steps
+
+    @cached_property
+    def magnitudes(self) -> Floats:
+        """(R): the largest absolute value of each series."""
+        return np.fmax(np.fmax.reduce(self.values, axis=1), -np.fmin.reduce(self.values, axis=1))
+
+    @cached_property
+    def borders(self) -> Ints:
+        """The flat index of the first point of each sequence but a series' first."""
+        rises = np.flatnonzero(self.groups[:, 1:] > self.groups[:, :-1])
+        places = rises + rises // max(self.groups.shape[1] - 1, 1) + 1
+        return places[~np.isnan(self.values.flat[places])]
 
     @cached_property
     def counts(self) -> Ints:

@@ -37,21 +37,25 @@ def _spreads(differences: Floats, bounds: Ints, resolutions: Floats, out: Floats
         sample = range(start, stop, 1 + 2 * ((stop - start) // (2 * _ENOUGH)))
         count, n_moves, n_twice, roots, squares = 0, 0, 0, 0.0, 0.0
         for index in sample:
-            if not math.isnan(differences[index]):
+            size = abs(differences[np.uint64(index)])
+            if not math.isnan(size):
                 count += 1
-                n_moves += differences[index] != 0
-                n_twice += differences[index] != 0 and abs(differences[max(index - 1, 0)]) > 0
-                roots += np.sqrt(abs(differences[index]))
-                squares += differences[index] ** 2
-        spread, n_usual = (roots / max(count, 1) / _MEAN_ROOT) ** 2, 0
+                n_moves += size > 0
+                n_twice += (size > 0) & (abs(differences[np.uint64(max(index - 1, 0))]) > 0)
+                roots += np.sqrt(size)
+                squares += size * size
+        spread, n_usual = (roots / max(count, 1) / _MEAN_ROOT) ** 2, -1
         for _ in range(_ROUNDS):
             # The resolution is the least step, so its multiples are a little larger by rounding.
-            limit, n_usual, usual = _TRIM * max(spread, 1.01 * resolutions[stretch]), 0, 0.0
+            limit = _TRIM * max(spread, 1.01 * resolutions[stretch])
+            n_before, n_usual, usual = n_usual, 0, 0.0
             for index in sample:
-                if abs(differences[index]) <= limit:
-                    n_usual += 1
-                    usual += differences[index] ** 2
+                size = abs(differences[np.uint64(index)])
+                n_usual += size <= limit
+                usual += size * size if size <= limit else 0.0
             spread = np.sqrt(usual / max(n_usual, 1) / _TRIMMED_VARIANCE)
+            if n_usual == n_before:
+                break
         flickers = count - n_usual > max(_MOST_TRIMMED * count, _A_FEW)
         flickers |= _A_FEW < n_moves < count / 2 and n_twice > n_moves / 3
         out[stretch] = np.sqrt(squares / count) if flickers else spread
