@@ -91,12 +91,15 @@ def _radius(a: float, b: float, c: float) -> float:
 
 
 @inlined
-def _first_to_stay(envelope: Envelope, piece: int, last: int, step: int, new: _Newcomer) -> int:
+def _first_to_stay(
+    envelope: Envelope, piece: int, last: int, step: int, new: _Newcomer, last_used: Ints, knot: int
+) -> int:
     """Walking inwards, the first piece that holds its inner end. -1 if trimming will not do."""
     outer = -step * math.inf
     while piece != last:
         a, b, c = _lead(envelope, piece, new)
         inner = envelope.ends[np.uint64(piece - (step < 0))]
+        last_used[np.uint64(envelope.owners[np.uint64(piece)])] = knot - 1  # It may go now.
         if _holds(a, b, c, inner):
             return piece
         # The lead is concave, so between two lost ends it can be positive only around its peak.
@@ -205,14 +208,15 @@ def sweep(knots: Knots, min_size: int, best: Floats, last_used: Ints, envelope: 
             waiting += 1
             if new.best == -math.inf:
                 continue
-            first = _first_to_stay(envelope, head, tail, 1, new) if head < tail else -1
-            last = _first_to_stay(envelope, tail, first, -1, new) if first >= 0 else -1
+            first = last = -1
+            if head < tail:
+                first = _first_to_stay(envelope, head, tail, 1, new, last_used, knot)
+            if first >= 0:
+                last = _first_to_stay(envelope, tail, first, -1, new, last_used, knot)
             if last < 0 or not _holds_inner_ends(envelope, first, last, new):
                 _mark_used(envelope, head, tail + 1, last_used, knot - 1)
                 head, tail = _rebuild(envelope, head, tail, new, knots, best)
                 continue
-            _mark_used(envelope, head, first, last_used, knot - 1)
-            _mark_used(envelope, last + 1, tail + 1, last_used, knot - 1)
             a, b, c = _lead(envelope, first, new)
             _put(envelope, first - 1, new, (b - _radius(a, b, c)) / a)
             a, b, c = _lead(envelope, last, new)
