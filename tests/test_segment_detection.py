@@ -177,3 +177,9 @@ def test_scenes_with_the_noise_estimated(scene, least, kind):
     assert figures["found"] >= least
     # 0.03 a series, and three standard errors of a count in 240 series.
     assert figures["stray"] <= 0.03 + 3 * np.sqrt(0.03 / 240)
+
+
+def test_a_cohorts_wave_is_not_cut_into_steps_in_the_series_that_change():
+    figures = scenes.evaluate("private", "wave", 30, np.random.default_rng(0))
+    assert figures["stray"] <= 0.03 + 2 * np.sqrt(0.03 / 900)
+    assert figures["false"] <= 0.05 + 2 * np.sqrt(0.05 * 0.95 / figures["null tests"])
