@@ -81,5 +81,8 @@ def test_an_interrupt_ends_a_run_part_way():
     with subprocess.Popen([sys.executable, "-c", code], stdout=-1, stderr=-1, text=True) as process:
         assert any("testing" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)
-        output, errors = process.communicate()
+        try:
+            output, errors = process.communicate(timeout=120)
+        finally:
+            process.kill()
     assert "KeyboardInterrupt" in errors and "finished" not in output

@@ -42,12 +42,21 @@ def local_scheduler() -> Iterator[Scheduler]:
         yield dask.local.get_sync
     else:
         pool = ThreadPoolExecutor(_n_local_threads(), "xcpsi")
+        # Ctrl-C inside dask's loop can leave a lock held that the workers need, so the loop gets
+        # a thread of its own, and the caller only waits.
+        loop = ThreadPoolExecutor(1, "xcpsi-loop")
+
+        def get(*args: Any, **options: Any) -> Any:
+            return loop.submit(partial(dask.threaded.get, pool=pool), *args, **options).result()
+
         try:
-            yield partial(dask.threaded.get, pool=pool)
+            yield get
         except BaseException:
             pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C returns at once.
+            loop.shutdown(wait=False)
             raise
         pool.shutdown()
+        loop.shutdown()
 
 
 def users_scheduler() -> contextlib.AbstractContextManager[Scheduler]:
