@@ -15,7 +15,7 @@ from xcpsi._labelled.matching import covariance_for
 from xcpsi._labelled.noise import automatic_noise, largest_window, warn_of_mismatch
 from xcpsi._labelled.sequence_order import warn_of_disorder
 from xcpsi._labelled.settings import Settings, sequences_of, warn_of_short
-from xcpsi._labelled.skipping import warn_of_skipped
+from xcpsi._labelled.skip_warnings import warn_of_skipped
 from xcpsi._noise.noise import Noise
 
 
