@@ -15,7 +15,6 @@ from xcpsi._engine.runners import runner_for
 from xcpsi._engine.window.single_test import truncation
 from xcpsi._labelled.layout import layout_of
 from xcpsi._labelled.replay import recorded_job
-from xcpsi._labelled.schema import STAMPS
 from xcpsi._noise.axes import Axis
 from xcpsi._noise.storage import Model
 
@@ -117,7 +116,7 @@ def region_of(result, data, location, row, reach):
 
 def assert_same_numbers(result, expected, rtol=1e-9):
     """Whatever the labels and the settings."""
-    for name in ("location", *(name for name in expected.data_vars if name not in STAMPS)):
+    for name in ("location", *(name for name in expected.data_vars if "xcpsi_" not in name)):
         atol = 1e-12 if name == "log10_p_value" else 0  # It is zero, up to rounding, at p = 1.
         np.testing.assert_allclose(
             result[name].values, expected[name].values, rtol, atol, err_msg=name

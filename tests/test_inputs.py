@@ -169,7 +169,7 @@ def test_names_that_the_result_needs_for_itself(clean, tmp_path):
 def test_every_variable_is_described(clean):
     result = clean.assign_coords(point=range(N), row=list("abcd")).cpsi.infer("point", **SETTINGS)
     assert all(variable.attrs["long_name"] for variable in result.variables.values())
-    assert result.attrs["xcpsi_format"] == 2
+    assert result.attrs["xcpsi_format"] == 3
     assert (result["p_value"].notnull() == result["selected"]).all()
 
 

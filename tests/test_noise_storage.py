@@ -86,10 +86,10 @@ def test_format_1_matches_and_equals_by_the_text_of_the_labels(kind, tmp_path):
     )
 
 
-@pytest.mark.parametrize(("version", "is_newer"), [(3, True), (0, False), ("2", False)])
+@pytest.mark.parametrize(("version", "is_newer"), [(4, True), (0, False), ("2", False)])
 def test_only_a_newer_file_asks_for_an_upgrade(version, is_newer, tmp_path):
     stored = json.loads(xcpsi.Noise()._text)
-    assert stored["xcpsi_format"] == 2
+    assert stored["xcpsi_format"] == 3
     (tmp_path / "noise.json").write_text(json.dumps(stored | {"xcpsi_format": version}))
     with pytest.raises(ValueError, match="xcpsi_format=") as caught:
         xcpsi.Noise.load(tmp_path / "noise.json")

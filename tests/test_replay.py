@@ -114,8 +114,8 @@ def test_splitting_cannot_follow_a_detection_on_all_points(detection):
 def test_other_datasets_and_later_formats_are_named(detection):
     with pytest.raises(ValueError, match="lacks 'xcpsi_format'"):
         SIGNAL.cpsi.infer(detection.drop_attrs())
-    with pytest.raises(ValueError, match=r"xcpsi_format=3.*Upgrade"):
-        detection.assign_attrs(xcpsi_format=3).cpsi.table()
+    with pytest.raises(ValueError, match=r"xcpsi_format=4.*Upgrade"):
+        detection.assign_attrs(xcpsi_format=4).cpsi.table()
 
 
 def test_files_of_format_1_open_whole():
@@ -133,7 +133,7 @@ def test_every_method_takes_a_result_of_format_1():
     signal = xr.load_dataarray(SAVED / "data.nc")
     old = xr.load_dataset(SAVED / "result_1.nc")
     untouched, new = old.copy(deep=True), signal.cpsi.infer(old)
-    assert (new.attrs["xcpsi_format"], new.attrs["outliers"]) == (2, "keep")
+    assert (new.attrs["xcpsi_format"], new.attrs["outliers"]) == (3, "keep")
     rows = old.cpsi.adjust("holm").cpsi.table()
     expected = new.cpsi.adjust("holm").cpsi.table()
     pd.testing.assert_frame_equal(rows, expected[rows.columns], rtol=1e-7)
@@ -165,7 +165,7 @@ def test_a_grid_of_format_2_opens_whole():
     signal = xr.load_dataarray(SAVED / "data.nc")
     result = xr.load_dataset(SAVED / "result_2.nc")
     again = signal.cpsi.infer(result)
-    xr.testing.assert_allclose(again, result, rtol=1e-7)
+    assert_same_numbers(again, result, 1e-7)
     pd.testing.assert_frame_equal(result.cpsi.segments(signal), again.cpsi.segments(signal))
     assert result.cpsi.noise == xcpsi.Noise(1.1, 0.2)
 

@@ -54,13 +54,14 @@ def test_groups_that_were_run_apart_are_judged_apart():
     parts = [part for _, part in data.groupby("chromosome")]
     results = [part.cpsi.infer("probe", by="chromosome", layout="pairs") for part in parts]
     masks = [each.cpsi.skipped(part) for each, part in zip(results, parts, strict=True)]
-    joined = xr.concat(results, "pair")
+    joined = xr.concat(results, "pair", data_vars="minimal")
     xr.testing.assert_identical(joined.cpsi.skipped(data), xr.concat(masks, "probe"))
     kept = parts[1].cpsi.infer("probe", by="chromosome", layout="pairs", outliers="keep")
-    mixed = xr.concat([results[0], kept], "pair")
+    mixed = xr.concat([results[0], kept], "pair", data_vars="minimal")
     assert not mixed.cpsi.skipped(parts[1]).any()
-    with pytest.raises(ValueError, match="skipped outliers with analyses that kept them"):
-        mixed.cpsi.segments(data)
+    assert masks[0].any() and masks[1].any()
+    expected = xr.concat([masks[0], xr.zeros_like(masks[1])], "probe")
+    xr.testing.assert_identical(mixed.cpsi.skipped(data), expected)
 
 
 def test_traces_cross_the_skipped_points_out(result):

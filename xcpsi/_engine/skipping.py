@@ -20,6 +20,12 @@ class Skipped(NamedTuple):
     starts: Ints
     stops: Ints
 
+    @classmethod
+    def in_order(cls, shape: tuple[int, ...], starts: Ints, stops: Ints) -> "Skipped":
+        """From runs in any order."""
+        order = np.argsort(starts)
+        return cls(shape, starts[order], stops[order])
+
     def counts(self) -> Ints:
         """For each of the flattened series."""
         n_series, lengths = self.shape[0] * self.shape[1], self.stops - self.starts

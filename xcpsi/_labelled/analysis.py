@@ -13,6 +13,7 @@ from xcpsi._engine import dispatch
 from xcpsi._engine.outcome import Outcome
 from xcpsi._labelled.layout import Layout
 from xcpsi._labelled.preparation import prepare
+from xcpsi._labelled.record import Part
 from xcpsi._labelled.result import Findings, build_result, check_size
 from xcpsi._labelled.schema import LAYOUTS
 from xcpsi._labelled.settings import Settings, to_attrs
@@ -53,6 +54,7 @@ def find(
     testing: Testing | None,
     progress: bool | None,
     form: str,
+    earlier: Part | None = None,
 ) -> Findings:
     check_choice("layout", form, LAYOUTS)
     method = None
@@ -61,7 +63,7 @@ def find(
         testing = Testing(testing.method, proportion("confidence", testing.confidence, 0.95))
         method = METHODS[testing.method]
     confidence = testing.confidence if testing else 0.0
-    prepared = prepare(layout, settings, noise, method, confidence, progress)
+    prepared = prepare(layout, settings, noise, method, confidence, progress, earlier)
     groups, sequences = prepared.groups, prepared.job.sequences
     counts = (getattr(sequence.detector, "n_changepoints", None) or 0 for sequence in sequences)
     located = testing is not None and settings.window is None
@@ -75,7 +77,8 @@ def find(
     attrs["derived"] = json.dumps([name for name in attrs if getattr(settings, name, 0) is None])
     attrs |= testing._asdict() if testing else {}
     attrs |= prepared.attrs | {"noise": prepared.noise._text}
-    return Findings(layout, groups, with_warnings(describe, run.outcome), run.n_changes, attrs)
+    outcome = with_warnings(describe, run.outcome)
+    return Findings(layout, groups, outcome, run.n_changes, attrs, prepared.record)
 
 
 def _left_out_messages(

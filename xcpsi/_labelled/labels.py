@@ -94,6 +94,12 @@ def _storable_attrs(attrs: Mapping[Hashable, Any], dropped: set[str]) -> dict[Ha
     }
 
 
+def places_among(wanted: Any, known: Any) -> NDArray[np.int64]:
+    """The place of each wanted value among the known; -1 if it is absent or is there twice."""
+    single = np.flatnonzero(~pd.Index(known).duplicated(keep=False))
+    return np.append(single, -1)[pd.Index(known)[single].get_indexer(wanted)]
+
+
 def take(labels: NDArray[Any], locations: NDArray[np.int64]) -> NDArray[Any]:
     """The labels at the locations, along the last axis. Location -1 gets a blank of their type."""
     taken = np.take_along_axis(labels, np.maximum(locations, 0), axis=-1)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import zlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,17 @@ import xarray as xr
 from xcpsi._lazy import load_labels
 
 # A variable brings a dimension of its own, which `to_dataframe` multiplies the rows by. So the
-# model of an ordinary cohort stays in its attribute.
-_LONGEST_TEXT = 32_000
-_MAY_BE_LONG = ("noise", "penalty")
+# model of an ordinary cohort stays in its attribute, and so does a record, which no repr unfolds.
+_LONGEST_TEXTS = {"noise": 32_000, "penalty": 32_000, "content": 2_000_000}
 _POINTER = '{"stored_in": '
 
 
 def move_long_attrs(attrs: dict[str, Any]) -> tuple[dict[str, Any], dict[str, xr.Variable]]:
     """The attributes with a pointer for each long text, and the coordinates that hold those."""
     attrs, coords = dict(attrs), {}
-    for name in _MAY_BE_LONG:
+    for name, longest in _LONGEST_TEXTS.items():
         text = attrs.get(name)
-        if isinstance(text, str) and len(text) > _LONGEST_TEXT:
+        if isinstance(text, str) and len(text) > longest:
             # Named by content, so that joined results neither mix theirs up nor fail to align.
             variable = f"xcpsi_{name}_{hashlib.blake2b(text.encode(), digest_size=6).hexdigest()}"
             # The bulk is base64 of compressed arrays, in which a search for repeats finds nothing.
@@ -34,9 +34,9 @@ def move_long_attrs(attrs: dict[str, Any]) -> tuple[dict[str, Any], dict[str, xr
     return attrs, coords
 
 
-def whole_attr(result: xr.Dataset, name: str) -> Any:
-    """The attribute, from its variable if it was moved."""
-    value = result.attrs[name]
+def whole_attr(result: xr.Dataset, name: str, attrs: Mapping[Any, Any] | None = None) -> Any:
+    """The attribute, from its coordinate if it was moved. `attrs` may be one of its variables'."""
+    value = (attrs or result.attrs)[name]
     if not (isinstance(value, str) and value.startswith(_POINTER)):
         return value
     variable = json.loads(value)["stored_in"]

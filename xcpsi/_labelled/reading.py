@@ -65,7 +65,7 @@ class Reading:
                 "Some pairs of the result stand under the location or the labels of others. That "
                 "happens when grids are joined, as xarray may keep the first one's coordinates, or "
                 'when `location` is edited. Make the results with layout="pairs", and join them '
-                'with xr.concat(results, "pair").'
+                'with xr.concat(results, "pair", data_vars="minimal").'
             )
 
     def _is_relabelled(self) -> bool:

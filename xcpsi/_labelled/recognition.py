@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import xarray as xr
 from xcpsi._core.types import Bools, Ints
 from xcpsi._labelled import schema, stamps
 from xcpsi._labelled.groups import groups_of
-from xcpsi._labelled.labels import data_labels, loaded_labels
+from xcpsi._labelled.labels import data_labels, loaded_labels, places_among
 from xcpsi._labelled.layout import layout_of
 from xcpsi._labelled.reading import Reading
 from xcpsi._labelled.schema import LABEL, LABEL_BEFORE
@@ -82,31 +81,34 @@ class Candidate:
         if self.reading.is_list and self.stamp() != recorded.data_stamp:
             raise other_data(f"with other series along {recorded.series_dims}")
 
-    def pairs_of_its_parts(self) -> tuple[Bools, bool]:
-        """For a joined result: the pairs of this array, and whether the attributes are theirs."""
+    def pairs_of_its_parts(self) -> tuple[Bools, set[int], bool]:
+        """For a joined result: the pairs of this array, and the stamps of the arrays within it.
+
+        Last, whether the attributes are those of these pairs.
+        """
         reading, own = self.reading, self.stamp()
         of_data = reading.column(schema.OF_DATA)
         parts, first = (
             stamps.distinct(reading.result.variables[schema.OF_DATA]),
             reading.recorded.data_stamp,
         )
-        if own in {first, *parts}:
-            kept = of_data == own
-        elif own in (stamps.sum_of_stamps(parts), stamps.sum_of_stamps({first, *parts})):
-            kept = np.ones(len(of_data), bool)
-        else:
+        choices = [*({stamp} for stamp in (first, *parts)), parts, {first, *parts}]
+        within = next((each for each in choices if stamps.sum_of_stamps(each) == own), None)
+        if within is None:
             raise ValueError(
                 "The result joins several analyses, and this array is neither the data of one of "
                 "them nor that of all. Pass one part's own array. The whole is recognised if the "
                 "parts shared `by`, and each has a pair in the result."
             )
+        kept = np.isin(of_data, list(within))
         analyses = set(zip(of_data[kept], reading.column(schema.OF_SETTINGS)[kept], strict=True))
         if len(analyses) > len(set(of_data[kept])):
             raise ValueError(
                 "The result joins analyses of the same data with different settings or noise. "
                 "Select one of them."
             )
-        return kept, own == first and analyses <= {(first, stamps.settings_stamp(reading.attrs))}
+        is_first = own == first and analyses <= {(first, stamps.settings_stamp(reading.attrs))}
+        return kept, within, is_first
 
     def has_the_same_series(self) -> bool:
         recorded = self.reading.recorded
@@ -146,12 +148,6 @@ def _name_in(data: xr.DataArray | xr.Dataset, original: str, in_result: Hashable
     """The array may have been renamed together with the result."""
     known = {*data.dims, *data.coords}
     return str(in_result) if original not in known and in_result in known else original
-
-
-def places_among(wanted: Any, known: Any) -> Ints:
-    """The place of each wanted value among the known; -1 if it is absent or is there twice."""
-    single = np.flatnonzero(~pd.Index(known).duplicated(keep=False))
-    return np.append(single, -1)[pd.Index(known)[single].get_indexer(wanted)]
 
 
 def other_data(how: str) -> ValueError:

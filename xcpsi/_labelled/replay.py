@@ -1,5 +1,6 @@
 """An analysis made again from what its result records, and inference for an earlier detection."""
 
+import json
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -12,19 +13,21 @@ from xcpsi._core.window.methods import METHODS
 from xcpsi._engine.job import Job
 from xcpsi._engine.outcome import Outcome
 from xcpsi._labelled import schema, stamps
-from xcpsi._labelled.analysis import Testing, find
+from xcpsi._labelled.analysis import Testing, analyse, find
 from xcpsi._labelled.groups import by_group, groups_of
 from xcpsi._labelled.layout import ComponentDim, Layout, layout_of
 from xcpsi._labelled.migration import opened
 from xcpsi._labelled.overflow import whole_attr
-from xcpsi._labelled.preparation import Prepared, prepare
+from xcpsi._labelled.preparation import ESTIMATED, Prepared, prepare
+from xcpsi._labelled.record import Part, records_in
 from xcpsi._labelled.result import build_result
 from xcpsi._labelled.schema import CHANGE, PAIR, Recorded
 from xcpsi._labelled.settings import Settings, from_attrs
 from xcpsi._labelled.ties import Tied
-from xcpsi._lazy import apply, is_lazy
+from xcpsi._lazy import apply, computed, is_lazy
 from xcpsi._noise import storage
 from xcpsi._noise.noise import Noise
+from xcpsi._warn import warn
 
 # Where the settings came from: a replay is given what the first run estimated or calibrated.
 _SOURCES = ("noise_source", "derived")
@@ -64,18 +67,34 @@ def prepared_again(tied: Tied) -> Prepared:
     settings = _settings_in(result)._replace(by=tied.by)
     if not tied.is_whole:  # Its penalties belong to the problems by position.
         settings = settings._replace(penalty=None)
-    return _prepare(result, tied.layout, settings)
+    if not tied.skips:  # Under today's rules, a result of an old format might lose points.
+        settings = settings._replace(outliers="keep")
+    return _prepare(result, tied.layout, settings, next(iter(tied.parts), None))
 
 
 def recorded_job(result: xr.Dataset, layout: Layout) -> Job:
-    return _prepare(result, layout, _settings_in(result)).job
+    settings = _settings_in(result)
+    return _prepare(result, layout, settings, _own_part(result, layout, settings)).job
 
 
-def _prepare(result: xr.Dataset, layout: Layout, settings: Settings) -> Prepared:
+def _own_part(result: xr.Dataset, layout: Layout, settings: Settings) -> Part | None:
+    """The record of the analysis that the attributes describe, if it is one of this array."""
+    for record in records_in(result):
+        if record.attrs["checksum"] == result.attrs.get("record"):
+            part = record.placed(layout, groups_of(layout, settings.by))
+            if part is not None and (*part.series.shape, len(part.points)) == layout.shape:
+                return part if (part.series >= 0).all() else None
+    return None
+
+
+def _prepare(
+    result: xr.Dataset, layout: Layout, settings: Settings, earlier: Part | None
+) -> Prepared:
     method, confidence = result.attrs.get("method", ""), result.attrs.get("confidence", 0.0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # The analysis itself has given them.
-        return prepare(layout, settings, _noise_in(result), METHODS.get(method), confidence, False)
+        noise = _noise_in(result)
+        return prepare(layout, settings, noise, METHODS.get(method), confidence, False, earlier)
 
 
 def infer_from_detection(
@@ -117,15 +136,43 @@ def infer_from_detection(
     own_form = own_form or "grid"
     form = own_form if form is None else form
     claimed = _claimed_arrays(detection, recorded, layout, own_form)
-    findings = find(layout, settings, own_noise, testing, progress, form)
+    earlier = _own_part(detection, layout, settings)
+    findings = find(layout, settings, own_noise, testing, progress, form, earlier)
     sources = {name: detection.attrs[name] for name in _SOURCES if name in detection.attrs}
-    findings = findings._replace(
-        outcome=apply(partial(_verify, own_form), *claimed, findings.outcome),
-        attrs=findings.attrs | sources,
-    )
+    findings = findings._replace(attrs=findings.attrs | sources)
+    # With a window and nothing learnt of the data, every release finds the same changes.
+    is_old = detection.attrs["xcpsi_format"] < schema.FIRST_WITH_RECORD
+    if is_old and (settings.window is None or findings.record):
+        if difference := _difference(own_form, *map(computed, (*claimed, findings.outcome))):
+            _compare_data(build_result(findings, form), detection)
+            return _analysed_anew(detection, difference, layout, testing, progress, form)
+    else:
+        checked = apply(partial(_verify, own_form), *claimed, findings.outcome)
+        findings = findings._replace(outcome=checked)
     result = build_result(findings, form)
     _compare_labels(result if form == own_form else build_result(findings, own_form), detection)
+    _compare_data(result, detection)
     return result
+
+
+def _analysed_anew(
+    detection: xr.Dataset,
+    difference: str,
+    layout: Layout,
+    testing: Testing,
+    progress: bool | None,
+    form: str,
+) -> xr.Dataset:
+    """With what the user chose. What was estimated or calibrated belongs to the old rules."""
+    warn(
+        f"The detection is of an old format, and is not what this release finds: {difference}. "
+        "The data was analysed anew with its settings, so use the changes of this result, and "
+        "not those of the detection."
+    )
+    derived: dict[str, Any] = dict.fromkeys(json.loads(detection.attrs.get("derived", "[]")))
+    noise = None if detection.attrs.get("noise_source") == ESTIMATED else _noise_in(detection)
+    settings = _settings_in(detection)._replace(**derived)
+    return analyse(layout, settings, noise, testing, progress, form)
 
 
 def _layout_for(data: xr.DataArray | xr.Dataset, recorded: Recorded) -> Layout:
@@ -173,21 +220,28 @@ def _claimed_arrays(
 
 
 def _verify(form: str, locations: Any, scores: Any, selected: Any, outcome: Outcome) -> Outcome:
+    if difference := _difference(form, locations, scores, selected, outcome):
+        raise _refusal(difference)
+    return outcome
+
+
+def _difference(form: str, locations: Any, scores: Any, selected: Any, outcome: Outcome) -> str:
+    """How a detection departs from the outcome; empty if it does not."""
     found, n_changes = outcome.pairs, np.size(locations)
     chosen = np.reshape(selected, (n_changes, -1 if n_changes else 0)) == 1
     changes, components = np.nonzero(chosen)
     claimed = np.ravel(locations)[changes]
     if not np.array_equal(np.unique(claimed), np.unique(found["location"])):
-        raise _refusal("its locations differ")
+        return "its locations differ"
     same = np.array_equal(claimed, found["location"])
     if same and form == "grid":  # In the other layout, the labels say which they are.
         problems = changes // np.shape(locations)[-1]
         same = np.array_equal([problems, components], [found["problem"], found["component"]])
     if not same:
-        raise _refusal("its selected components differ")
+        return "its selected components differ"
     if not np.allclose(np.ravel(scores)[changes], found["score"], 1e-9, 1e-12):
-        raise _refusal("its scores differ")
-    return outcome
+        return "its scores differ"
+    return ""
 
 
 def _compare_labels(result: xr.Dataset, detection: xr.Dataset) -> None:
@@ -197,6 +251,9 @@ def _compare_labels(result: xr.Dataset, detection: xr.Dataset) -> None:
             continue
         if not label.broadcast_equals(theirs):
             raise _refusal(f"its {name!r} labels differ")
+
+
+def _compare_data(result: xr.Dataset, detection: xr.Dataset) -> None:
     now, then = (schema.recorded_layout(each.attrs).labels for each in (result, detection))
     for name in sorted(now.keys() & then.keys()):
         if then[name].digest not in (None, now[name].digest):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from xcpsi._core.limits import require_room
 from xcpsi._engine.outcome import Outcome, Pairs, change_numbers
-from xcpsi._labelled import schema, stamps
+from xcpsi._labelled import record, schema, stamps
 from xcpsi._labelled.groups import Group
 from xcpsi._labelled.labels import data_labels, loaded_labels, storable, take
 from xcpsi._labelled.layout import Layout
@@ -41,6 +41,7 @@ class Findings(NamedTuple):
     outcome: Any  # an Outcome, or a dask Delayed of one for a lazy result
     n_changes: int
     attrs: dict[str, Any]
+    record: record.Arrays
 
 
 def check_size(layout: Layout, form: str, tested: bool, located: bool, n_changes: int) -> None:
@@ -103,6 +104,10 @@ def build_result(findings: Findings, form: str) -> xr.Dataset:
     of_pair = [coords["location"], variables["score"]]
     of_pair += [labels[key] for key in recorded.stamped_labels(by)]
     stamped = _stamps(builder, attrs, variables["selected"], of_pair)
+    if findings.record:
+        attrs["record"] = record.checksum(findings.record)
+        carrier, long_record = record.stored(findings.record, layout, findings.groups, attrs)
+        stamped, long_attrs = stamped | carrier, long_attrs | long_record
     # The stamps go into the part that a repr leaves out.
     first = dict(islice(variables.items(), _SHOWN_FIRST))
     return xr.Dataset(first | stamped | variables, coords | long_attrs, attrs)

@@ -84,6 +84,8 @@ STAMPS = {
     OF_DATA: "checksum of the analysed array's labels",
     OF_SETTINGS: "checksum of the settings and the noise model",
 }
+# See `record`. The name of its variable goes on with a checksum.
+RECORD, FIRST_WITH_RECORD = "xcpsi_record_", 3
 RESERVED = frozenset({CHANGE, *PUBLIC, *STAMPS})
 
 # Attributes of a label, by which it is known under any name. They name the coordinate of the data

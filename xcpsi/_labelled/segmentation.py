@@ -1,23 +1,19 @@
 """The analysed data, cut into segments at a result's changes."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from xcpsi._checks import proportion
 from xcpsi._core.types import Floats, Ints
-from xcpsi._engine.reads import as_index
 from xcpsi._engine.segment_sums import Cuts, Sums, segment_sums
-from xcpsi._labelled.groups import Group, groups_of
+from xcpsi._labelled.analysed import analysed_values, skipped_mask
+from xcpsi._labelled.groups import Group
 from xcpsi._labelled.layout import Layout
-from xcpsi._labelled.schema import OF_DATA
-from xcpsi._labelled.skipping import skipped_mask
-from xcpsi._labelled.ties import Tied, tie
+from xcpsi._labelled.ties import tie
 from xcpsi._lazy import apply, is_lazy
 from xcpsi._noise.units import unit_of
 from xcpsi._warn import warn
@@ -70,41 +66,10 @@ def cuts_at(groups: list[Group], n_series: int, series: Any, locations: Any) -> 
     return Cuts(np.union1d(beginnings, series * len(order) + ranks[locations]), ranks)
 
 
-def analysed_values(tied: Tied) -> Any:
-    """(P, D, N), with NaN at every point that the analysis treated as missing."""
-    values = tied.layout.values()
-    return np.where(_skipped_points(tied), np.nan, values) if tied.skips else values
-
-
-def _skipped_points(tied: Tied) -> Any:
-    """(P, D, N). A point is judged against all the groups that were analysed with it."""
-    layout, parts = tied.layout, _points_of_parts(tied)
-    if not parts:
-        return skipped_mask(layout, tied.groups)
-    layouts = (replace(layout, data=layout.data.isel({layout.dim: points})) for points in parts)
-    masks = np.concatenate([skipped_mask(own, groups_of(own, tied.by)) for own in layouts], axis=2)
-    return masks[:, :, np.argsort(np.concatenate(parts))]
-
-
-def _points_of_parts(tied: Tied) -> list[Ints]:
-    """For a join of groups that were run apart; otherwise empty."""
-    if tied.is_recorded:
-        return []
-    group_of_point = np.empty(tied.layout.shape[2], np.int64)
-    for number, group in enumerate(tied.groups):
-        group_of_point[as_index(group.points)] = number
-    numbers = pd.Series(group_of_point[tied.pairs["location"]])
-    parts = numbers.groupby(tied.reading.column(OF_DATA)[tied.pairs.index]).unique()
-    if not sum(map(len, parts)) == numbers.nunique() == len(tied.groups):
-        return []
-    return [np.flatnonzero(np.isin(group_of_point, part)) for part in parts]
-
-
 def skipped(result: xr.Dataset, data: Any) -> Any:
     """The mask of the outliers and stuck stretches, in the form of `data`."""
     tied = tie(result, data)
-    layout = tied.layout
-    mask = _skipped_points(tied) if tied.skips else np.zeros_like(layout.values(), dtype=bool)
+    layout, mask = tied.layout, skipped_mask(tied)
     dims = (*layout.problem_dims, *layout.component_dims, layout.dim)
     return _in_form_of(data, layout, xr.Variable(dims, mask.reshape(layout.sizes(dims))), _as_mask)
 

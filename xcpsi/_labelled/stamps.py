@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from xcpsi._core.types import Ints
 from xcpsi._engine.reads import as_index
 from xcpsi._labelled.groups import Group
+from xcpsi._labelled.hashing import Hashes, hashes
 from xcpsi._labelled.labels import loaded_labels
 from xcpsi._labelled.layout import Layout
 from xcpsi._lazy import load_labels
@@ -29,6 +30,8 @@ _SETTINGS = (
     *("window", "n_changepoints", "penalty", "tolerance", "by", "statistic", "standardize"),
     *("min_size", "max_window", "outliers", "method", "confidence", "noise"),
 )
+# Those of later formats count only where a result has them, which leaves the older stamps alone.
+_LATER_SETTINGS = ("cycles", "trend", "covariates", "relative")
 
 
 def is_stamp(values: NDArray[Any]) -> NDArray[np.bool_]:
@@ -44,14 +47,19 @@ def distinct(variable: xr.Variable) -> set[int]:
 def settings_stamp(attrs: Mapping[Any, Any]) -> int:
     """Of the noise and the settings, except those that were derived from the data's shape.
 
-    It is odd if outliers were skipped, which the segments of a joined result need to know.
+    It is odd if outliers were skipped, which tells that of each part of a join.
     """
     derived = json.loads(attrs.get("derived", "[]"))
     values = [None if name in derived else attrs.get(name) for name in _SETTINGS]
+    values += [each for name in _LATER_SETTINGS if name in attrs for each in (name, attrs[name])]
     # A file gives numbers back in NumPy's types.
     plain = [value if value is None or isinstance(value, str) else float(value) for value in values]
     even = _LEAST + 2 * (_digest(json.dumps(plain).encode()) % (_PRIME // 2))
     return even + (attrs.get("outliers") == "skip")
+
+
+def says_skip(settings_stamp: int) -> bool:
+    return settings_stamp % 2 == 1
 
 
 def data_stamp(layout: Layout, groups: list[Group], labels: Mapping[str, xr.Variable]) -> int:
@@ -73,7 +81,7 @@ def data_stamp(layout: Layout, groups: list[Group], labels: Mapping[str, xr.Vari
     series = combined_hashes(
         label.set_dims(dims).values for label in loaded if layout.dim not in label.dims
     )
-    of_series = np.broadcast_to(_hashes(series.view(np.int64)) % _PRIME, layout.sizes(dims))
+    of_series = np.broadcast_to(hashes(series.view(np.int64)) % _PRIME, layout.sizes(dims))
     return _LEAST + int(of_series.sum()) * of_groups % _PRIME
 
 
@@ -83,7 +91,7 @@ def sum_of_stamps(stamps: Iterable[int]) -> int:
 
 def label_digest(label: xr.Variable) -> int:
     """Of one coordinate's labels in their order, whatever type a file has given them."""
-    return _digest(_hashes(loaded_labels(label).values).tobytes())
+    return _digest(hashes(loaded_labels(label).values).tobytes())
 
 
 def pair_stamps(location: NDArray[Any], score: NDArray[Any], *labels: NDArray[Any]) -> Ints:
@@ -96,20 +104,8 @@ def _digest(content: bytes) -> int:
     return zlib.crc32(content) % _PRIME
 
 
-def combined_hashes(arrays: Iterable[NDArray[Any]]) -> NDArray[np.uint64]:
+def combined_hashes(arrays: Iterable[NDArray[Any]]) -> Hashes:
     total = np.zeros((), np.uint64)
     for values in arrays:
-        total = np.add(total, _hashes(values))  # It wraps around.
+        total = np.add(total, hashes(values))  # It wraps around.
     return np.asarray(total)
-
-
-def _hashes(values: NDArray[Any]) -> NDArray[np.uint64]:
-    """A hash of each label, the same after a round trip through a file or through floats."""
-    flat = np.ravel(values)
-    if flat.dtype.kind in "mM":
-        flat = flat.astype(f"{flat.dtype.kind}8[us]").view(np.int64)
-    elif flat.dtype.kind in "biuf":
-        flat = np.where(np.isnan(flat), np.nan, flat.astype(float) + 0.0)  # One NaN and one zero.
-    else:
-        flat = np.array([str(label) for label in flat.tolist()], dtype=object)
-    return np.asarray(pd.util.hash_array(flat)).reshape(np.shape(values))

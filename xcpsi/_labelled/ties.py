@@ -8,12 +8,15 @@ import xarray as xr
 
 from xcpsi._core.types import Bools, Ints
 from xcpsi._engine.outcome import count_changes
+from xcpsi._engine.skipping import Skipped
 from xcpsi._labelled import schema, stamps
 from xcpsi._labelled.groups import Group, label_key
-from xcpsi._labelled.labels import loaded_labels
+from xcpsi._labelled.labels import loaded_labels, places_among
 from xcpsi._labelled.layout import Layout
+from xcpsi._labelled.parts import parts_of
 from xcpsi._labelled.reading import Reading
-from xcpsi._labelled.recognition import Candidate, other_data, places_among
+from xcpsi._labelled.recognition import Candidate, other_data
+from xcpsi._labelled.record import Part
 from xcpsi._warn import listing
 
 _INDICES = ("location", *schema.STRETCHES, *schema.LOCATION_INTERVAL)
@@ -28,9 +31,14 @@ class Tied(NamedTuple):
     pairs: pd.DataFrame
     series: Ints  # those that the result still covers
     reading: Reading
-    skips: bool  # false if the analysis is known to have skipped no point
+    parts: list[Part]  # the records of the analyses of this array; no two share a value of it
+    skipped: Skipped  # by all of them
     is_recorded: bool  # whether the result's attributes describe the analysis of these pairs
     is_whole: bool  # whether the array also has all of that analysis's series, in their order
+
+    @property
+    def skips(self) -> bool:
+        return len(self.skipped.starts) > 0
 
 
 def tie(result: xr.Dataset, data: xr.DataArray | xr.Dataset, needs_inference: bool = False) -> Tied:
@@ -40,11 +48,12 @@ def tie(result: xr.Dataset, data: xr.DataArray | xr.Dataset, needs_inference: bo
     if reading.is_one_analysis:
         array.check_labels()
         kept, is_recorded = np.ones(reading.n_pairs, bool), True
+        data_stamps = {reading.recorded.data_stamp}
     else:
-        kept, is_recorded = array.pairs_of_its_parts()
+        kept, data_stamps, is_recorded = array.pairs_of_its_parts()
     series, covered = _match_series(reading, array, kept)
 
-    columns = {"series": series, "verdict": reading.verdicts()[kept]}
+    columns = {"series": series[kept], "verdict": reading.verdicts()[kept]}
     for name in filter(reading.covers, schema.PUBLIC):
         values = reading.column(name)[kept].astype(float)  # NaN if a joined part lacked it
         whole = name in _INDICES and np.isfinite(values).all()
@@ -58,8 +67,14 @@ def tie(result: xr.Dataset, data: xr.DataArray | xr.Dataset, needs_inference: bo
             "results with the same labels. Pass one of the parts, with its own array."
         )
     is_whole = is_recorded and array.has_the_same_series()
-    flags = (_skips(reading, kept), is_recorded, is_whole)
-    return Tied(array.layout, array.by, array.groups, pairs, covered, reading, *flags)
+    parts = parts_of(reading, array, data_stamps, series, covered)
+    recorded = (parts, _skipped(parts, array.layout.shape), is_recorded, is_whole)
+    return Tied(array.layout, array.by, array.groups, pairs, covered, reading, *recorded)
+
+
+def _skipped(parts: list[Part], shape: tuple[int, ...]) -> Skipped:
+    runs = [np.stack(part.skipped(shape)[1:]) for part in parts]
+    return Skipped.in_order(shape, *np.hstack([np.empty((2, 0), np.int64), *runs]))
 
 
 def _has_grown(reading: Reading, array: Candidate, pairs: pd.DataFrame) -> bool:
@@ -71,27 +86,15 @@ def _has_grown(reading: Reading, array: Candidate, pairs: pd.DataFrame) -> bool:
     return bool((len(pairs) if reading.is_list else n_changes) > reading.attrs["n_entries"])
 
 
-def _skips(reading: Reading, kept: Bools) -> bool:
-    if reading.is_one_analysis or not kept.any():
-        return bool(reading.attrs.get("n_skipped"))
-    skips = reading.column(schema.OF_SETTINGS)[kept] % 2 == 1
-    if skips.any() != skips.all():
-        raise ValueError(
-            "The result joins analyses that skipped outliers with analyses that kept them. Pass "
-            "the array of one part at a time."
-        )
-    return bool(skips.all())
-
-
 def _match_series(reading: Reading, array: Candidate, kept: Bools) -> tuple[Ints, Ints]:
-    """The series of each kept pair, and all the series that the result covers."""
-    series, covered = np.zeros(kept.sum(), np.int64), xr.Variable((), 0)
+    """The series of each pair, right for the kept ones, and all that the result covers."""
+    series, covered = np.zeros(reading.n_pairs, np.int64), xr.Variable((), 0)
     for dim in reading.recorded.series_dims:
         size = array.layout.data.sizes[array.names[dim]]
         of_pairs, of_cells = _match_dim(reading, array, dim, size)
         if (of_pairs[kept] < 0).any():
             raise other_data(f"whose series along {dim!r} cannot be found in this by their labels")
-        series = series * size + of_pairs[kept]
+        series = series * size + of_pairs
         covered = (covered * size + of_cells).where(of_cells >= 0)
     if reading.is_list:  # It has no trace of a series without changes, so the stamp vouches.
         return series, np.arange(array.layout.shape[0] * array.layout.shape[1])

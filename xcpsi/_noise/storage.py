@@ -1,7 +1,7 @@
 """A noise model as JSON text, for its own file and for a result.
 
-Format 2 adds to format 1 and changes nothing in it, so one reader serves both: labels of other
-types than text, the tails, units, and axes of `rho`'s own.
+Later formats add to format 1 and change nothing in it, so one reader serves all. Format 2 has
+labels of other types than text, the tails, units, and axes of `rho`'s own.
 """
 
 import json
@@ -16,7 +16,7 @@ from xcpsi._noise.axes import Axis
 from xcpsi._noise.packing import pack_array, pack_labels, unpack_array, unpack_labels
 from xcpsi._noise.units import Units
 
-FORMAT = 2
+FORMAT = 3
 GIVEN = "given"  # the source of a model that was not estimated
 
 

@@ -11,7 +11,8 @@ import xarray as xr
 from xcpsi._checks import proportion
 from xcpsi._core.types import Floats, Ints
 from xcpsi._engine.segment_sums import Cuts, segment_sums
-from xcpsi._labelled.segmentation import analysed_values, cuts_at
+from xcpsi._labelled.analysed import analysed_values
+from xcpsi._labelled.segmentation import cuts_at
 from xcpsi._labelled.ties import Tied, tie
 from xcpsi._lazy import computed
 from xcpsi._plots.pairs import (

@@ -50,7 +50,7 @@ def _rows_of(reading: Reading) -> pd.DataFrame:
 
     columns = {}
     for name in dict.fromkeys(order):
-        if name in {"selected", *schema.STAMPS, *stacked}:
+        if name in {"selected", *schema.STAMPS, *stacked} or str(name).startswith(schema.RECORD):
             continue
         if reading.covers(name):
             columns[_title(reading, name)] = typed_column(reading, name)

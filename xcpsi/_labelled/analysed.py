@@ -1,31 +1,35 @@
-"""The points of a labelled array that count as missing."""
+"""The values that a result's analysis saw, from the array and the result's records."""
 
 from typing import Any
 
 import numpy as np
 
-from xcpsi._engine.inspection import inspect_all
 from xcpsi._engine.reads import Read
-from xcpsi._engine.runners import runner_for
 from xcpsi._engine.skipping import Skipped
-from xcpsi._labelled.groups import Group
-from xcpsi._labelled.layout import Layout
+from xcpsi._labelled.ties import Tied
 from xcpsi._lazy import is_lazy
 
 
-def skipped_mask(layout: Layout, groups: list[Group]) -> Any:
-    """(P, D, N), lazy if the data is. Each series is judged alone, so a part gives the same."""
-    values = layout.values()
-    sequences = [group.points for group in groups]
-    skipped = inspect_all(runner_for(values, None), layout.shape, sequences).skipped
+def analysed_values(tied: Tied) -> Any:
+    """(P, D, N), with NaN at every point that was treated as missing. Lazy if the data is.
+
+    Segments, fitted values, SEG files and plots all take their values from here.
+    """
+    values = tied.layout.values()
+    return np.where(skipped_mask(tied), np.nan, values) if tied.skips else values
+
+
+def skipped_mask(tied: Tied) -> Any:
+    """(P, D, N), lazy if the data is, of which it reads nothing."""
+    values = tied.layout.values()
     if not is_lazy(values):
-        return skipped.mask()
+        return tied.skipped.mask()
     import dask
     import dask.array
 
     return dask.array.map_blocks(
         _mask_of_chunk,
-        dask.delayed(skipped, traverse=False, pure=True),
+        dask.delayed(tied.skipped, traverse=False, pure=True),
         chunks=values.chunks,
         dtype=bool,
         meta=np.empty((0, 0, 0), bool),
