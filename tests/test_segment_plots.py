@@ -39,6 +39,43 @@ def test_traces_show_the_fitted_levels_and_break_at_the_gap(result):
     np.testing.assert_allclose(drawn, to_height(result.cpsi.fitted(SIGNAL)[0]), atol=1e-9)
 
 
+def test_no_fit_is_drawn_where_a_row_has_no_data():
+    data = SIGNAL.copy()
+    data[0, :10] = data[0, 50:70] = data[0, 90] = data[0, 170:] = np.nan
+    result = data.cpsi.infer("position", noise=NOISE)
+    (trace,) = result.cpsi.plot(data, components="a")
+    pieces = artists(trace.axes, LineCollection)[0].get_segments()
+    assert [(p[0, 0], p[-1, 0]) for p in pieces] == [(10, 49), (70, 119), (170, 219)]
+    image = result.cpsi.plot(data, kind="fitted")
+    left, right = image.get_extent()[:2]
+    columns = ((np.array([5, 30, 60, 90, 240]) - left) / (right - left) * 2000).astype(int)
+    assert image.get_array().mask[:2, columns].tolist() == [[1, 0, 1, 0, 1], [0] * 5]
+    rises, _ = result.cpsi.plot_frequency(data)
+    np.testing.assert_allclose(share_at(rises, [45, 60]), [3 / 6, 2 / 5])
+
+
+def test_marks_stand_clear_of_the_traces(result):
+    lines = result.cpsi.plot(SIGNAL)
+    ax = lines[0].axes
+    ax.figure.canvas.draw()
+    rings = ax.collections[-2]
+    centres = rings.get_offset_transform().transform(rings.get_offsets())[:, 1]
+    radius = rings.get_sizes()[0] ** 0.5 / 2 * ax.figure.dpi / 72
+    drawn = np.concatenate([ax.transData.transform(line.get_xydata())[:, 1] for line in lines])
+    assert np.nanmin(np.abs(drawn[:, None] - centres)) > radius
+
+
+@pytest.mark.parametrize("kind", ["heatmap", "fitted"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_colours_are_centred_on_zero_only_for_data_of_both_signs(result, kind, sign):
+    low, high = result.cpsi.plot(SIGNAL, kind=kind).get_clim()
+    assert low == -high
+    data = sign * (SIGNAL[:3] + 2)
+    image = data.cpsi.infer("position", noise=NOISE).cpsi.plot(data, kind=kind)
+    low, high = image.get_clim()
+    assert data.min() <= low < high <= data.max() and high - low > 2.5
+
+
 def test_traces_show_the_interval_of_each_significant_location():
     data = SIGNAL - 0.6 * STEPS
     result = data.cpsi.infer("position", noise=NOISE)

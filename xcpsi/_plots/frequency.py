@@ -53,14 +53,14 @@ def plot_frequency(
 
 def _shares_of_levels(scene: Scene, threshold: float | None) -> tuple[Floats, Floats, Floats]:
     """The edges of the pixels, and the shares of the series with a fitted level up and down."""
-    track, n_points = scene.track, scene.tied.layout.shape[2]
+    n_points = scene.tied.layout.shape[2]
     everywhere = np.unique(np.linspace(0, n_points - 1, N_PIXELS).round().astype(np.int64))
     usual = pd.DataFrame(scene.fitted_at(everywhere).T).median().to_numpy()
-    edges, nearest, is_gap = track.pixels()
-    departures = scene.fitted_at(track.points[nearest]) - usual[:, None]
+    edges, _, fitted = scene.pixels()
+    departures = fitted - usual[:, None]
     margin = _scatter(scene)[:, None] if threshold is None else threshold
     n_known = (~np.isnan(departures)).sum(axis=0)
-    n_known = np.where(is_gap | (n_known == 0), np.nan, n_known)
+    n_known = np.where(n_known == 0, np.nan, n_known)
     up, down = ((sign * departures > margin).sum(axis=0) / n_known for sign in (1, -1))
     return edges, up, down
 

@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from xcpsi._core.types import Floats, Ints
-from xcpsi._plots.binning import reduce_bins
+from xcpsi._core.types import Floats
 from xcpsi._plots.scene import Scene
 from xcpsi._plots.style import AS_TYPED, NEUTRAL, legend_above, symbol
 
@@ -18,22 +17,19 @@ _MOST_TRIANGLES = 250
 
 
 def draw_heatmap(ax: Axes, scene: Scene, is_fitted: bool) -> AxesImage:
-    edges, nearest, is_gap = scene.track.pixels()
-    data = _pixel_means(scene, edges, nearest)
-    pixels = scene.fitted_at(scene.track.points[nearest]) if is_fitted else data
+    _, data, fitted = scene.pixels()
+    pixels = fitted if is_fitted else data
     title = f"{scene.value_title}, fitted" if is_fitted else scene.value_title
     if (spreads := _own_spreads(data)) is not None:
-        pixels = (pixels - pd.DataFrame(pixels.T).median().to_numpy()[:, None]) / spreads
+        pixels, data = (
+            (each - pd.DataFrame(each.T).median().to_numpy()[:, None]) / spreads
+            for each in (pixels, data)
+        )
         title = "standard deviations\nfrom the row's median"
-    pixels = np.where(is_gap, np.nan, pixels)
-    sizes = np.abs(pixels[np.isfinite(pixels)])
-    limit = (np.quantile(sizes, 0.995) if len(sizes) else 0) or 1.0
     bounds = scene.track.bounds
     image = ax.imshow(
         pixels,
-        matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.8"),
-        vmin=-limit,
-        vmax=limit,
+        **_colours(pixels, data),
         aspect="auto",
         extent=(bounds[0], bounds[-1], len(pixels) - 0.5, -0.5),
         # Thin rows are averaged, as the nearest pixel would skip some of them.
@@ -46,16 +42,27 @@ def draw_heatmap(ax: Axes, scene: Scene, is_fitted: bool) -> AxesImage:
     else:
         entries = _tick_pairs(ax, scene, is_fitted)
     missing = "missing" if scene.raw_values is None or is_fitted else "missing or skipped"
-    legend_above(ax, entries | ({missing: symbol("s", "0.8")} if len(sizes) < pixels.size else {}))
+    legend_above(ax, entries | ({missing: symbol("s", "0.8")} if np.isnan(pixels).any() else {}))
     return image
 
 
-def _pixel_means(scene: Scene, edges: Floats, nearest: Ints) -> Floats:
-    """The mean of the points in each pixel, or the nearest point if it has none."""
-    track = scene.track
-    starts = np.unique(np.searchsorted(track.x, edges[:-1]).clip(max=len(track.x) - 1))
-    means = reduce_bins(scene.values, scene.series, track.points, starts).mean
-    return means[:, np.searchsorted(starts, nearest, "right") - 1]
+def _colours(pixels: Floats, data: Floats) -> dict[str, Any]:
+    """Red and blue about zero, unless nearly all of the `data` lies on one side of it."""
+    low, high = _range_of(pixels)
+    least, greatest = _range_of(data)
+    name = "YlGnBu"
+    if least < 0 < greatest:
+        name, limit = "RdBu_r", max(-low, high) or 1.0
+        low, high = -limit, limit
+    elif low == high:
+        low, high = least, greatest
+    return {"cmap": matplotlib.colormaps[name].with_extremes(bad="0.8"), "vmin": low, "vmax": high}
+
+
+def _range_of(pixels: Floats) -> Floats:
+    """Without the few extremes that would make all else pale."""
+    known = pixels[np.isfinite(pixels)]
+    return np.quantile(known, [0.005, 0.995]) if len(known) else np.zeros(2)
 
 
 def _own_spreads(pixels: Floats) -> Floats | None:

@@ -15,6 +15,7 @@ from xcpsi._labelled.analysed import analysed_values
 from xcpsi._labelled.segmentation import cuts_at
 from xcpsi._labelled.ties import Tied, tie
 from xcpsi._lazy import computed
+from xcpsi._plots.binning import reduce_bins
 from xcpsi._plots.pairs import (
     check_grouped,
     choose_series,
@@ -97,6 +98,20 @@ class Scene:
         cuts, means = self._fit
         rows = np.arange(len(self.series))[:, None] if rows is None else rows
         return means[cuts.segments_at(rows * len(cuts.ranks) + cuts.ranks[points])]
+
+    def pixels(self) -> tuple[Floats, Floats, Floats]:
+        """Their edges, and (rows, pixels) of the data and of the fit. Both are NaN in a row's gaps.
+
+        A pixel has the mean of its points, or the nearest point if it has none.
+        """
+        track = self.track
+        edges, nearest, is_gap = track.pixels()
+        starts = np.unique(np.searchsorted(track.x, edges[:-1]).clip(max=len(track.x) - 1))
+        bins = reduce_bins(self.values, self.series, track.points, starts)
+        own = np.searchsorted(starts, nearest, "right") - 1
+        shown = track.covered(starts, bins.n_observed > 0)[:, own] & ~is_gap
+        fitted = self.fitted_at(track.points[nearest])
+        return edges, np.where(shown, bins.mean[:, own], np.nan), np.where(shown, fitted, np.nan)
 
     def fitted_steps(self, pairs: pd.DataFrame) -> Floats:
         """The fitted level after each of these changes, less that before."""

@@ -51,6 +51,18 @@ class Track(NamedTuple):
         reach = max(_usual_step(self.x), edges[1] - edges[0])
         return edges, nearest, in_break & (np.abs(self.x[nearest] - centres) > reach)
 
+    def covered(self, starts: Ints, observed: Bools) -> Bools:
+        """(rows, bins): whether a row has data in a bin, or on both sides with no gap between.
+
+        Bin b begins at the place ``starts[b]``.
+        """
+        x, covered = self.x[starts], observed.copy()
+        for row, own in zip(covered, map(np.flatnonzero, observed), strict=True):
+            if len(own):
+                is_short = np.diff(x[own]) <= _least_gap(x[own], self.bounds[-1] - self.bounds[0])
+                row[own[0] : own[-1]] |= np.repeat(is_short, np.diff(own))
+        return covered
+
 
 def make_track(layout: Layout, groups: list[Group], by: str | None, x: str | None) -> Track:
     coordinate = _choose_coordinate(layout, groups, by, x)
@@ -68,10 +80,13 @@ def make_track(layout: Layout, groups: list[Group], by: str | None, x: str | Non
     places = np.full(layout.shape[2], -1)
     places[points] = np.arange(len(points))
     along, names = np.concatenate(parts), [group.key for group in groups]
-    least_gap = max(_GAP_STEPS * _usual_step(along), 2 * (bounds[-1] - bounds[0]) / N_PIXELS)
-    after_gaps = np.flatnonzero(np.diff(along) > least_gap) + 1
+    after_gaps = np.flatnonzero(np.diff(along) > _least_gap(along, bounds[-1] - bounds[0])) + 1
     breaks = np.union1d(after_gaps, np.cumsum([len(part) for part in parts])[:-1])
     return Track(points, along, np.array(bounds), names, coordinate, places, breaks)
+
+
+def _least_gap(x: Floats, width: float) -> float:
+    return max(_GAP_STEPS * _usual_step(x), 2 * width / N_PIXELS)
 
 
 def _usual_step(x: Floats) -> float:
