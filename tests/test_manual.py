@@ -42,6 +42,21 @@ def test_code_in_the_manual(page):
             namespace = session.globs
 
 
+@pytest.mark.parametrize("penalty", [1e6, None], ids=["no candidate", "none significant"])
+def test_the_map_of_a_tile_without_a_change_is_blank(penalty):
+    blocks = BLOCK.findall((ROOT / "docs" / "grids.md").read_text("utf-8"))
+    namespace = {}
+    exec(blocks[0][1], namespace)
+    tile = namespace["made"].sel(lat=slice(46))
+    result = tile.cpsi.infer("time", component_dim=["lat", "lon"], penalty=penalty)
+    assert bool(result.sizes["changepoint"]) == (penalty is None)
+    namespace["result"] = result.assign(p_adjusted=result["p_value"] * 0 + 1)
+    for language, code in blocks:
+        if "steps" in code:
+            exec(doctest.script_from_examples(code) if language == "pycon" else code, namespace)
+    assert namespace["largest"].isnull().all() and namespace["year"].isnull().all()
+
+
 def public_members():
     owners = (type(xr.Dataset().cpsi), xcpsi.Noise)
     members = {
