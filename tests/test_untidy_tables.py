@@ -137,7 +137,8 @@ def test_a_separator_at_the_end_of_the_data_lines():
         ({"c": np.where(np.arange(N) == 3, -999, VALUES["a"])}, r"na_values=\[-999\]"),
         ({"c": np.tile([987, 1.012, 1.25], 8)}, "thousands='.'"),
         ({"c": np.tile([1.012, 1.25], 12), "d": "0,5"}, "thousands='.'"),
-        ({"year": [f"Q{i % 4 + 1} {2000 + i // 4}" for i in range(N)]}, "sorted by the text"),
+        ({"year": [float(f"3.{i}") for i in range(N)]}, "look like versions"),
+        ({"year": [f"{(50 + i) % 60}:00" for i in range(N)]}, "stopwatch that was reset"),
         (
             {"year": [float(f"{i % 12 + 1}.{2020 + i // 12}") for i in range(N)]},
             "looks like a date",

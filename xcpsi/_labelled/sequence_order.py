@@ -4,7 +4,6 @@ A coordinate that is not sorted may be no position at all, such as GC content. S
 numbers with the name of a time or a position, and the dimension's own labels are judged.
 """
 
-import re
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -17,17 +16,9 @@ from xcpsi._engine.reads import Points, as_index
 from xcpsi._labelled.groups import Group
 from xcpsi._labelled.labels import label_index
 from xcpsi._labelled.layout import Layout
+from xcpsi._labelled.place_names import PLACE, is_named
 from xcpsi._warn import listing, warn
 
-_PLACE_WORD = re.compile(
-    r"t|times?|timestamp|date|datetime|year|seconds|elapsed"
-    r"|pos|positions?|posbase|loc|location|locus|maploc|start|midpoint|[km]?bp|[km]b"
-)
-# Any other word makes the name that of something else: "reaction_time", "length_bp".
-_QUALIFIER = re.compile(
-    r"chr|chrom|chromosome|genom(e|ic)|map|probe|bin|base|median|mid|valid|unix|utc|local"
-    r"|s|ms|sec|min|h|m|km|hg|grch"
-)
 # What `from_dataframe` calls a table's row labels, which are in any order once it is sorted.
 _ROW_LABELS = "index"
 # Swapped neighbours, or a probe mapped a little too far, move a change by no more than this many
@@ -84,10 +75,7 @@ def disorder(name: str, labels: pd.Index, groups: list[Group], by: str | None) -
 
 def is_place(name: Hashable, coord: xr.Variable) -> bool:
     """Whether the coordinate holds dates, or numbers under the name of a time or a position."""
-    words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))]
-    telling = [word for word in words if not _QUALIFIER.fullmatch(word)]
-    named = bool(telling) and all(map(_PLACE_WORD.fullmatch, telling))
-    return _has_dates(coord) or (named and coord.dtype.kind in "iufm")
+    return _has_dates(coord) or (is_named(name, PLACE) and coord.dtype.kind in "iufm")
 
 
 def _has_dates(coord: xr.Variable) -> bool:

@@ -9,8 +9,9 @@ import xarray as xr
 
 from xcpsi._tables import suspicions
 from xcpsi._tables.columns import Names, column_names, is_measured, measurements, plain_table
+from xcpsi._tables.locations import typed_locations
 from xcpsi._tables.long import COMPONENT, Spread, spread
-from xcpsi._tables.ordering import location_ranks, typed_locations
+from xcpsi._tables.ordering import location_ranks
 from xcpsi._tables.stray_rows import refuse_misplaced_header, stray_rows_explained
 from xcpsi._warn import listing
 
@@ -29,10 +30,11 @@ def from_dataframe(
     A wide table has a row for each location and a column for each component. A long one has a row
     for each measurement, and needs `names_from`.
 
-    Rows are put in order by the location columns, stably, with chromosomes in natural order
-    (2 before 10 before X). Wholly empty rows are dropped. Numbers and dates that were read as text
-    are converted where that is unambiguous, and named in an error where it is not. So are rows
-    that hold a title, units or totals.
+    Rows are put in order by the location columns, stably, with chromosomes and versions in natural
+    order (2 before 10 before X). Labels without a sure order, such as commit hashes, keep the
+    table's. Wholly empty rows are dropped. Numbers and dates that were read as text are converted
+    where that is unambiguous, and named in an error where it is not. So are rows that hold a
+    title, units or totals.
 
     Parameters
     ----------
@@ -88,24 +90,24 @@ def from_dataframe(
                 f"{listing(table)}. Check the separator and the header row that it was read with."
             )
         locations = {name: typed_locations(table[name], name == places[-1]) for name in places}
-    ranks = location_ranks(locations)
+    ranks, sure_ranks = location_ranks(locations)
     labels = locations | {name: table[name] for name in others if name not in numbers}
     if COMPONENT in labels:
         raise ValueError(
             f"The label column {COMPONENT!r} has the name of a dimension. Rename it, or if the "
             f"table is long, give names_from={COMPONENT!r} and `values_from`."
         )
-    suspicions.warn_of_order(df, locations, ranks)
+    suspicions.warn_of_order(df, locations, sure_ranks)
     suspicions.warn_of_values(table, numbers, len(df))
     dim = str(places[0]) if len(places) == 1 else _INDEX
     if names:
-        array = _as_array(spread(table[names], numbers, labels, ranks, components), dim)
+        array = _as_array(spread(table[names], numbers, labels, ranks, sure_ranks, components), dim)
         return array.assign_coords({dim: array[dim]})
 
     if components is None:
         suspicions.warn_of_components(numbers, len(table) < len(df))
     suspicions.warn_of_long_table(others, list(numbers), locations, ranks)
-    order = np.argsort(ranks, kind="stable")
+    order = np.argsort(sure_ranks, kind="stable")
     values = [column.to_numpy(float, na_value=np.nan)[order] for column in numbers.values()]
     along = {name: column.iloc[order] for name, column in labels.items()}
     array = _as_array(Spread(np.array(values), list(numbers), along, {}, {}), dim)

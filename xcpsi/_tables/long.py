@@ -1,6 +1,7 @@
 """A long table, with a row for each measurement, spread over components and locations."""
 
 from collections.abc import Hashable
+from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,9 +29,14 @@ class Spread(NamedTuple):
 
 
 def spread(
-    names: pd.DataFrame, numbers: Columns, labels: Columns, ranks: Ints, wanted: Names | None
+    names: pd.DataFrame,
+    numbers: Columns,
+    labels: Columns,
+    ranks: Ints,
+    sure_ranks: Ints,
+    wanted: Names | None,
 ) -> Spread:
-    """`ranks` orders the rows' locations, and is equal where they are."""
+    """The ranks are those of `location_ranks`."""
     if len(numbers) > 1:
         raise ValueError(
             "values_from must name the one column of measurements. Choose among "
@@ -38,7 +44,7 @@ def spread(
         )
     rows, components = _components(names, wanted)
     kept = rows >= 0
-    rows, ranks = rows[kept], ranks[kept]
+    rows, ranks = rows[kept], _merged_order(rows[kept], ranks[kept], sure_ranks[kept])
     labels = {name: column[kept] for name, column in labels.items()}
     (measured,) = numbers.values()
     points = _points(rows, ranks, labels, components)
@@ -87,6 +93,34 @@ def _components(names: pd.DataFrame, wanted: Names | None) -> tuple[Ints, list[A
             f"are {listing(found)}. Check the spelling."
         )
     return pd.Index(chosen).get_indexer(keys)[rows], [found[keys.index(key)] for key in chosen]
+
+
+def _merged_order(rows: Ints, ranks: Ints, sure_ranks: Ints) -> Ints:
+    """Ranks under which each component keeps its order, though the first may lack some labels."""
+    order = np.lexsort([rows, sure_ranks])
+    order = order[_occurrence(rows, ranks)[order] == 0]
+    follows = (np.diff(rows[order]) == 0) & (np.diff(sure_ranks[order]) == 0)
+    earlier, later = ranks[order[:-1][follows]], ranks[order[1:][follows]]
+    if (earlier < later).all():
+        return ranks
+    sorter = TopologicalSorter(dict.fromkeys(ranks.tolist(), ()))
+    for before, after in set(zip(earlier.tolist(), later.tolist(), strict=True)):
+        sorter.add(after, before)
+    try:
+        sorter.prepare()
+    except CycleError:
+        warn(
+            "The components list their locations in different orders, and the labels have none of "
+            "their own, so they are taken as they first appear. Give the order with "
+            "pd.Categorical(..., ordered=True), or put a column of dates first in `location`."
+        )
+        return ranks
+    ready: list[int] = []
+    merged = []
+    while ready := sorted([*ready, *sorter.get_ready()]):
+        merged.append(ready.pop(0))
+        sorter.done(merged[-1])
+    return pd.Index(merged).get_indexer(ranks)
 
 
 def _points(rows: Ints, ranks: Ints, labels: Columns, components: list[Any]) -> Ints:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from xcpsi._core.types import Floats, Ints
+from xcpsi._labelled.place_names import CHROMOSOME, POSITION, is_named
 from xcpsi._tables.columns import Columns, is_unnamed
 from xcpsi._tables.long import MANY_REPEATS
-from xcpsi._tables.ordering import has_natural_order, joint_codes
+from xcpsi._tables.ordering import joint_codes
 from xcpsi._tables.stray_rows import SUMMARY_LABEL, footer_advice
 from xcpsi._tables.text_numbers import is_text, tidy
 from xcpsi._warn import listing, warn
@@ -21,7 +22,7 @@ _ROUNDING = 1e-3
 _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 999.9, 9999, 99999)
 _HALF_A_DAY = pd.Timedelta("12h")
 _DECIMAL_COMMA = r",(?:\d\d?|\d{4,})$|^-?0,"
-_PLACE_NAME = r"(?i)(chr(om(osome)?)?|loc)?[._ ]?(start|end|stop|pos|position)?"
+_PLACE_NAME = rf"({CHROMOSOME}|loc)?({POSITION}|end|stop)?"
 _SERIES_NAME = (
     r"(?i)(sample|sensor|variable|channel|series|patient|subject|station|tag)[._ ]?(id|name)?"
 )
@@ -35,7 +36,7 @@ def warn_of_components(numbers: Columns, had_empty_rows: bool) -> None:
             warn(f"Column {name!r} counts the rows, {advice}")
         elif is_unnamed(name):
             warn(f"Column {name!r} has no name, like a saved index (index_col=0), {advice}")
-        elif re.fullmatch(_PLACE_NAME, str(name)) and (column.dropna() % 1 == 0).all():
+        elif is_named(name, _PLACE_NAME) and (column.dropna() % 1 == 0).all():
             warn(f"Column {name!r} has the name of a location, {advice}")
         elif had_empty_rows and column.dtype.kind == "f" and set(column.unique()) == {0, 1}:
             # Beside an empty row, pandas reads a spreadsheet's TRUE and FALSE as numbers.
@@ -135,16 +136,15 @@ def warn_of_order(df: pd.DataFrame, locations: Columns, ranks: Ints) -> None:
             f"The rows were sorted by {name!r} as numbers, but {column.iloc[0]} looks like a date "
             "with the year last. Read it as text and convert it with pd.to_datetime(format=...)."
         )
-    if column.dtype.kind == "m" and (column.diff()[1:][steps < 0] < -_HALF_A_DAY).all():
+    if column.dtype.kind == "f" and _counts_past_nine(column):
         warn(
-            f"{name!r} seems to run past midnight, and sorting mixes up the days. Add a column of "
-            "dates to `location`."
+            f"The rows were sorted by {name!r} as numbers, but they look like versions, of which "
+            f"1.10 is read as 1.1. Read the file with dtype={{{name!r}: str}}."
         )
-    if not has_natural_order(column):
+    if column.dtype.kind == "m" and _starts_again(column, column.diff()[1:][steps < 0]):
         warn(
-            f"The rows were sorted by the text of {name!r}, such as {column.iloc[0]!r}, which may "
-            "not be their true order. Convert it to numbers or dates, or keep the table's order "
-            f"with pd.Categorical(df[{name!r}], df[{name!r}].unique(), ordered=True)."
+            f"{name!r} starts again, like a clock past midnight or a stopwatch that was reset, and "
+            "sorting mixes up the rounds. Add a column of dates or of rounds to `location`."
         )
     if column.dtype.kind == "M" and column.dt.tz is None:
         back = column.diff()[1:][steps < 0]
@@ -157,6 +157,20 @@ def warn_of_order(df: pd.DataFrame, locations: Columns, ranks: Ints) -> None:
                 "as at the end of summer time, so sorting interleaves two hours. Give the times "
                 "their zone with .dt.tz_localize(zone, ambiguous='infer')."
             )
+
+
+def _starts_again(times: pd.Series, steps_back: pd.Series) -> bool:
+    half_a_round = np.ptp(times) / 2 if len(times) >= _FEWEST_ROWS else _HALF_A_DAY
+    return bool((steps_back < -min(half_a_round, _HALF_A_DAY)).all())
+
+
+def _counts_past_nine(column: pd.Series) -> bool:
+    """Whether every step back is one from 1.9 to 1.1, or from 1.19 to 1.2."""
+    back = column.diff() < 0
+    steps = zip(column.shift()[back], column[back], strict=True)
+    return bool(back.any()) and all(
+        re.fullmatch(r"(\d+)\.\d?9 \1\.\d", f"{before} {after}") for before, after in steps
+    )
 
 
 def _spells_dates(column: pd.Series) -> bool:
