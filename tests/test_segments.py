@@ -202,3 +202,35 @@ def test_what_seg_cannot_hold_is_refused(labels, message, tmp_path):
     with pytest.raises((ValueError, TypeError), match=message):
         result.cpsi.to_seg(data, tmp_path / "cohort.seg", position="pos")
     assert not list(tmp_path.iterdir())
+
+
+def seg_of_steps(path, position, **coords):
+    """Twenty points in four segments of five, in the groups of `part`."""
+    values = np.repeat([0.0, 9, 0, 9], 5) + np.tile([0.1, -0.1], 10)
+    coords = {"pos": position, "chrom": [1] * 20, "part": [0] * 20} | coords
+    data = xr.DataArray(values, {name: ("probe", each) for name, each in coords.items()}, "probe")
+    result = data.cpsi.detect("probe", by="part", noise=NOISE)
+    result.cpsi.to_seg(data, path / "steps.seg", alpha=None, chrom="chrom")
+    return pd.read_csv(path / "steps.seg", sep="\t")[["loc.start", "loc.end"]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    ("moved", "expected"),
+    [
+        ({5: 40}, [[0, 40], [41, 90], [100, 140]]),
+        ({4: 50, 5: 40}, [[0, 50], [51, 90], [100, 140]]),
+        (dict.fromkeys(range(5, 11), 40), [[0, 40], [41, 41], [42, 140]]),
+    ],
+    ids=["shared", "swapped", "a segment at one position"],
+)
+def test_the_segments_of_a_seg_file_never_overlap(moved, expected, tmp_path):
+    position = [moved.get(point, 10 * point) for point in range(20)]
+    assert seg_of_steps(tmp_path, position) == [*expected, [150, 190]]
+
+
+def test_groups_on_one_chromosome_are_kept_apart_or_refused(tmp_path):
+    part = [0] * 10 + [1] * 10
+    found = seg_of_steps(tmp_path, [*range(9, 19), *range(10)], part=part)
+    assert found == [[10, 13], [14, 18], [0, 4], [5, 9]]
+    with pytest.raises(ValueError, match="part 1 and part 0 overlap in 'pos'"):
+        seg_of_steps(tmp_path, [*range(5, 15), *range(10)], part=part)

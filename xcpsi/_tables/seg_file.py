@@ -14,6 +14,7 @@ from xcpsi._core.types import Ints
 from xcpsi._engine.reads import as_index
 from xcpsi._labelled.labels import label_index
 from xcpsi._labelled.layout import Layout
+from xcpsi._labelled.place_names import CHROMOSOME
 from xcpsi._labelled.segmentation import Segmentation, segmentation
 from xcpsi._labelled.sequence_order import disorder, is_place
 from xcpsi._noise.axes import label_key
@@ -22,7 +23,7 @@ from xcpsi._warn import listing, warn
 
 # The format has no quoting, and its readers skip a line that starts with "#".
 _BREAKS_A_LINE = re.compile(r'[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff"]|^\s*(#|$)')
-_CHROMOSOME_NAME = re.compile(r"(?i)#?chr(om(osome)?)?")
+_CHROMOSOME_NAME = re.compile(rf"(?i)#?{CHROMOSOME}")
 # Readers parse positions as doubles, which hold whole numbers up to here.
 _LARGEST_POSITION = 2**53
 
@@ -45,11 +46,12 @@ def write_seg(
     ends = np.array([found.first[kept], found.last[kept]])
     # A small step back in position can swap the ends of a very short segment.
     start, end = np.sort(_whole(position, positions, ends), axis=0)
+    names = _fields("chromosome", pd.Index(chromosomes, tupleize_cols=False)[groups])[group_rows]
+    tracks = rows * len(groups) + pd.factorize(names)[0]  # one for each series and chromosome
+    start, end = _kept_apart(parts, position, tracks, found.group[kept], start, end)
     columns = {
         "ID": _sample_ids(parts.layout, series)[rows],
-        "chrom": _fields("chromosome", pd.Index(chromosomes, tupleize_cols=False)[groups])[
-            group_rows
-        ],
+        "chrom": names,
         "loc.start": start,
         "loc.end": end,
         "num.mark": found.n_points[kept],
@@ -58,6 +60,34 @@ def write_seg(
     pd.DataFrame(columns).to_csv(
         path, sep="\t", index=False, lineterminator="\n", quoting=csv.QUOTE_NONE
     )
+
+
+def _kept_apart(
+    parts: Segmentation, position: str, tracks: Ints, groups: Ints, start: Ints, end: Ints
+) -> tuple[Ints, Ints]:
+    """Each segment begins after the last of its track, where probes share a position or swap."""
+    table = pd.DataFrame({"track": tracks, "group": groups, "start": start, "end": end})
+    by_group = table.groupby(["track", "group"])
+    table["low"], table["high"] = (
+        by_group["start"].transform("min"),
+        by_group["end"].transform("max"),
+    )
+    table = table.sort_values(["track", "low", "high", "group"], kind="stable")
+    previous = table.groupby("track").shift()
+    if (clash := (table["group"] != previous["group"]) & (table["low"] < previous["high"])).any():
+        first, second = (
+            parts.groups[int(each["group"][clash].iloc[0])] for each in (previous, table)
+        )
+        raise ValueError(
+            f"{first.name} and {second.name} overlap in {position!r} on one chromosome, and so "
+            "would their segments in a SEG file. Leave `chrom` out, or write a file for each."
+        )
+    # With one base taken off for each segment so far, the ends need only never fall.
+    number = table.groupby("track").cumcount()
+    reached = (table["end"] - number).groupby(table["track"]).cummax()
+    before = reached.groupby(table["track"]).shift(fill_value=0)
+    starts = np.maximum(table["start"], before + number)
+    return starts.sort_index().to_numpy(), (reached + number).sort_index().to_numpy()
 
 
 def _fields(what: str, labels: pd.Index) -> pd.Index:
