@@ -1,12 +1,12 @@
 """Adjustment of the p-values for the number of pairs that were tested."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
+from scipy.stats import false_discovery_control
 
 from xcpsi._checks import check_choice
 from xcpsi._core.types import Floats
@@ -17,20 +17,20 @@ from xcpsi._labelled.schema import ADJUSTED
 from xcpsi._lazy import apply, as_array, is_lazy
 
 
-# Each takes a table with the columns ``p`` (ascending), ``family``, ``n_tests`` and ``rank``.
-def _bonferroni(tests: pd.DataFrame) -> pd.Series:
-    return tests["p"] * tests["n_tests"]
+# Each takes a row of ascending p-values for each family.
+def _bonferroni(p_values: Floats) -> Floats:
+    return p_values * p_values.shape[1]
 
 
-def _holm(tests: pd.DataFrame) -> pd.Series:
-    return (tests["p"] * (tests["n_tests"] - tests["rank"] + 1)).groupby(tests["family"]).cummax()
+def _holm(p_values: Floats) -> Floats:
+    return np.maximum.accumulate(p_values * np.arange(p_values.shape[1], 0, -1), axis=1)
 
 
-def _benjamini_hochberg(tests: pd.DataFrame) -> pd.Series:
-    return (tests["p"] * tests["n_tests"] / tests["rank"])[::-1].groupby(tests["family"]).cummin()
-
-
-_METHODS = {"bonferroni": _bonferroni, "holm": _holm, "bh": _benjamini_hochberg}
+_METHODS: dict[str, Callable[[Floats], Floats]] = {
+    "bonferroni": _bonferroni,
+    "holm": _holm,
+    "bh": partial(false_discovery_control, axis=1),
+}
 
 
 def adjust(result: xr.Dataset, method: str) -> xr.Dataset:
@@ -53,11 +53,13 @@ def _adjusted(
         for (name, (dims, attrs)), values in zip(frames.items(), arrays, strict=True)
     }
     reading = Reading(rest.assign(loaded), needs_inference=True)
-    tests = pd.DataFrame({"p": reading.p_values(), "family": families(reading)})
-    tests = tests.dropna().sort_values("p", kind="stable")
-    by_family = tests.groupby("family")["p"]
-    tests = tests.assign(n_tests=by_family.transform("size"), rank=by_family.cumcount() + 1)
-    of_pairs = _METHODS[method](tests).clip(upper=1).reindex(range(reading.n_pairs))
+    p_values, family = reading.p_values().clip(0, 1), families(reading)
+    order = np.lexsort([p_values, family])
+    order = order[~np.isnan(p_values[order])]
+    sizes = np.bincount(family[order])[family[order]]
+    for size in np.unique(sizes):
+        rows = order[sizes == size].reshape(-1, size)
+        p_values[rows] = _METHODS[method](p_values[rows]).reshape(rows.shape)
     adjusted = np.full(reading.selected.shape, np.nan)
-    adjusted[reading.chosen] = of_pairs.to_numpy(float)
+    adjusted[reading.chosen] = p_values.clip(max=1)
     return adjusted
