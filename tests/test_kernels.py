@@ -72,9 +72,11 @@ builtins.__import__ = refuse
 
 
 def test_only_one_module_knows_numbas_internals():
-    private = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper", "._cache", "numba.core.")
+    private = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper", "._cache", "numba.core")
     files = (ROOT / "xcpsi").rglob("*.py")
-    knowing = [path.name for path in files if any(w in path.read_text("utf-8") for w in private)]
+    documented = "from numba.core import event"
+    texts = {path: path.read_text("utf-8").replace(documented, "") for path in files}
+    knowing = [path.name for path, text in texts.items() if any(word in text for word in private)]
     assert knowing == ["numba_internals.py"]
 
 

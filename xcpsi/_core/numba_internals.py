@@ -1,4 +1,4 @@
-"""All that rests on undocumented parts of Numba. Without them, kernels give the same numbers."""
+"""All that rests on undocumented parts of Numba. Kernels need only `array_data` of it."""
 
 import contextlib
 import pickle
@@ -22,6 +22,11 @@ def speed_options(called_from_python: bool) -> dict[str, bool]:
         return {}
     wanted = _SPEED_OPTIONS | {"no_cpython_wrapper": not called_from_python}
     return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
+
+
+def array_data(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
+    """Within an intrinsic, the pointer to an array's first entry."""
+    return context.make_array(array_type)(context, builder, array).data
 
 
 def key_cache_by(function: Any, digest: str) -> None:

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from xcpsi._core.jit import INTERPRETED
+from xcpsi._core.numba_internals import array_data
 from xcpsi._core.types import Floats
 
 LANES = 8
@@ -56,7 +56,7 @@ def _with_twin(twin: Callable[..., Any]) -> Callable[[Any], Any]:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = cgutils.create_struct_proxy(signature.args[0])(context, builder, arguments[0]).data
+    data = array_data(context, builder, signature.args[0], arguments[0])
     return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
 
 
