@@ -12,6 +12,7 @@ PACKAGE = Path(xcpsi.__file__).parent
 LAYERS = [
     "_warn",
     "_checks",
+    "_imports",
     "_lazy",
     "_core",
     "_noise",

@@ -6,11 +6,13 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 
 import xcpsi
+from xcpsi._imports import in_use
 
 PACKAGE = Path(xcpsi.__file__).parent
 
@@ -53,7 +55,30 @@ def test_progress_bar(chunks, progress, quiet_seconds, shown, capsys, monkeypatc
     data = xcpsi.simulate(n_chromosomes=6)["signal"]
     data = data.chunk(chunks) if chunks else data
     data.cpsi.infer("probe", window=10, by="chromosome", progress=progress).compute()
-    assert ("xcpsi: testing: 100%" in capsys.readouterr().err) == shown
+    written = capsys.readouterr().err
+    assert ("xcpsi: testing" in written) == shown
+    assert not written.rstrip("\r").rpartition("\r")[2].strip()  # The last is wiped.
+    assert "\n" not in written
+
+
+def test_a_package_that_another_thread_is_importing_is_waited_for(tmp_path, monkeypatch):
+    (tmp_path / "slow_package.py").write_text(
+        "import builtins, time\nbuiltins.has_begun.set()\ntime.sleep(0.2)\nis_whole = True\n"
+    )
+    has_begun = threading.Event()
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("builtins.has_begun", has_begun, raising=False)
+    assert in_use("slow_package") is None
+    threading.Thread(target=__import__, args=["slow_package"]).start()
+    has_begun.wait()
+    assert in_use("slow_package").is_whole
+
+
+def test_the_accessor_says_what_it_offers():
+    data = xcpsi.simulate(4, 60)["signal"]
+    assert "infer" in repr(data.cpsi) and "segments" not in repr(data.cpsi)
+    shown = repr(data.cpsi.detect("probe", window=9, noise=xcpsi.Noise()).cpsi)
+    assert "table           One row for each selected pair" in shown and "0x" not in shown
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")

@@ -21,6 +21,13 @@ class DataAccessor:
     def __init__(self, data: xr.DataArray | xr.Dataset):
         self._data = data
 
+    def __repr__(self) -> str:
+        """What can be called. A result lists its own methods, and data those that analyse it."""
+        owner = type(self) if "xcpsi_format" in self._data.attrs else DataAccessor
+        members = {name: each for name, each in vars(owner).items() if name[0] != "_"}
+        summaries = ((name, (each.__doc__ or "").split("\n")[0]) for name, each in members.items())
+        return "\n".join(["<xcpsi accessor>", *(f"{name:16}{text}" for name, text in summaries)])
+
     def detect(
         self,
         dim: str,

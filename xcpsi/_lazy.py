@@ -1,13 +1,13 @@
 """Questions about arrays that may be dask's, asked without importing dask needlessly."""
 
 import contextlib
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from xcpsi._imports import in_use
 from xcpsi._warn import warn
 
 
@@ -16,15 +16,16 @@ def is_lazy(array: Any) -> bool:
 
 
 def lives_on_cluster(array: Any) -> bool:
-    distributed = sys.modules.get("distributed")
+    distributed = in_use("distributed")
     return distributed is not None and bool(distributed.futures_of(array))
 
 
 def on_worker() -> bool:
     """Whether a cluster is running the present task."""
-    with contextlib.suppress(KeyError, ValueError):
-        sys.modules["distributed"].get_worker()
-        return True
+    if distributed := in_use("distributed"):
+        with contextlib.suppress(ValueError):
+            distributed.get_worker()
+            return True
     return False
 
 
@@ -108,7 +109,7 @@ def _notice(describe: Callable[[Any], list[str]], value: Any) -> _Notice | None:
     if not on_worker():
         return _Notice(describe(value))
     for message in describe(value):
-        sys.modules["distributed"].warn(message, UserWarning)
+        in_use("distributed").warn(message, UserWarning)
     return None
 
 

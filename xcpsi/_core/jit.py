@@ -15,6 +15,7 @@ import numpy as np
 from numba.core import event
 
 from xcpsi._core.numba_internals import guard_cache, key_cache_by, speed_options
+from xcpsi._imports import in_use
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -97,7 +98,7 @@ def _is_watched() -> bool:
     """Whether this is a terminal or a notebook, and not a log or one of many workers."""
     if sys.stderr is None or multiprocessing.parent_process() is not None:
         return False
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    shell = ipython.get_ipython() if (ipython := in_use("IPython")) else None
     return hasattr(shell, "kernel") or getattr(sys.stderr, "isatty", bool)()
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import multiprocessing
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +13,7 @@ import dask.local
 import dask.system
 import dask.threaded
 
+from xcpsi._imports import in_use
 from xcpsi._lazy import on_worker
 
 Scheduler = Callable[..., Any]
@@ -21,8 +21,9 @@ Scheduler = Callable[..., Any]
 
 def n_threads() -> int:
     """How many tasks run at a time: on the current cluster, or else on this machine."""
-    with contextlib.suppress(KeyError, ValueError):  # No cluster is in use.
-        return sum(sys.modules["distributed"].get_client().nthreads().values())
+    if distributed := in_use("distributed"):
+        with contextlib.suppress(ValueError):  # No cluster is connected.
+            return sum(distributed.get_client().nthreads().values())
     return _n_local_threads()
 
 
@@ -71,7 +72,7 @@ def users_scheduler() -> contextlib.AbstractContextManager[Scheduler]:
 def scheduler_within_task() -> Iterator[Scheduler]:
     """For a task that starts tasks: one of the kind that is running it."""
     if on_worker():
-        with sys.modules["distributed"].worker_client() as client:
+        with in_use("distributed").worker_client() as client:
             yield client.get
     elif threading.current_thread() is threading.main_thread() and not _is_child_process():
         yield dask.local.get_sync

@@ -1,7 +1,6 @@
 """The units of pint quantities, as text. pint is optional, and imported only where units meet."""
 
 import math
-import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xcpsi._core.types import Floats
+from xcpsi._imports import in_use
 from xcpsi._noise.axes import label_texts
 
 # One unit for all series, one for each label of the dimension "component", or none.
@@ -18,7 +18,7 @@ Units = str | dict[str, str] | None
 
 def unit_of(value: Any) -> Any:
     """The pint unit of a quantity, also inside a DataArray or the chunks of a dask array."""
-    pint = sys.modules.get("pint")
+    pint = in_use("pint")
     if pint is None:
         return None
     value = value.data if isinstance(value, xr.DataArray | xr.Variable) else value
