@@ -1,7 +1,8 @@
 """The call with no settings on real tables, beside the paper's detector and the peers.
 
 Usage: python -m benchmarks.real_data DATA_FOLDER [PART ...]
-Parts: bladder, coriell, spliced, nulls, series, skab. Peers that are not installed are left out.
+Parts: bladder, coriell, wilting, spliced, nulls, series, skab.
+Peers that are not installed are left out.
 """
 
 import sys
@@ -78,6 +79,21 @@ def coriell(folder):
                 is_normal[own].sum() for is_normal, own in zip(normal, calls, strict=True)
             ),
         }
+
+
+def marked(folder, name, data, distance, groups=None, **methods):
+    """How many of a table's marks each method finds. `data` has a column for each series."""
+    marks = pd.read_csv(folder / f"{name}_marks.tsv", sep="\t")
+    for label, method in (METHODS | methods).items():
+        calls = dict(zip(data, method(data.to_numpy().T, groups), strict=True))
+        found = sum(n_within([at], calls[series], distance) for series, at in marks.to_numpy())
+        n_calls = sum(map(len, calls.values()))
+        yield {"method": label, "marks": len(marks), "found": found, "calls": n_calls}
+
+
+def wilting(folder):
+    table = pd.read_csv(folder / "wilting.tsv", sep="\t")
+    return marked(folder, "wilting", table.iloc[:, 2:], 4, table["chromosome"].to_numpy())
 
 
 def regions_of(folder):
@@ -205,7 +221,9 @@ def skab(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    parts = {part.__name__: part for part in (bladder, coriell, spliced, nulls, series, skab)}
+    parts = {
+        part.__name__: part for part in (bladder, coriell, wilting, spliced, nulls, series, skab)
+    }
     for chosen in sys.argv[2:] or parts:
         print(
             chosen,

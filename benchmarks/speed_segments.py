@@ -2,6 +2,8 @@
 
 import dask
 import fastcpd
+import numpy as np
+import xarray as xr
 
 import xcpsi
 from benchmarks.measuring import peak_bytes, row, side_by_side, testing_stage
@@ -30,9 +32,16 @@ def _():
     return against_fastcpd(cohort(200, 20_000, 50), "detect", **GIVEN)
 
 
-@row("no window: infer 200 x 20,000, nothing given / fastcpd", 8)
+@row("no window: infer 200 x 20,000, nothing given / fastcpd", 6)
 def _():
     return against_fastcpd(cohort(200, 20_000, 50), "infer")
+
+
+@row("no window: a running total / a series with 49 steps", 10)
+def _():
+    rng = np.random.default_rng(0)
+    total = xr.DataArray(rng.poisson(5, 100_000).cumsum(), dims="probe")
+    return side_by_side(call(total), call(cohort(1, 100_000, 49, fraction=1, effect=3)))
 
 
 @row("no window: components correlated at 0.5 / independent", 4)

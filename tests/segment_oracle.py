@@ -18,6 +18,12 @@ LADDER = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256]
 STEP = 2.0**-10
 
 
+def bound_factor(n_observed, max_window):
+    """M / w: two pairs of stretches for each place and any two rungs, over a share of 1%."""
+    n_rungs = 1 + sum(rung < min(max_window, n_observed) for rung in LADDER)
+    return 2 * n_observed * n_rungs**2 / 0.01
+
+
 def objective(values, weights, penalties, cuts):
     """`penalties[k]` is for a change before the k-th value."""
     segments = [slice(*ends) for ends in pairwise([0, *cuts, len(values)])]

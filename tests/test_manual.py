@@ -132,11 +132,13 @@ def test_acgh_cohort(shared, monkeypatch, capsys):
     calls = xr.load_dataset("changes.nc").cpsi.table(alpha=0.05)
     # The gain of 1q, which starts at the centromere, is plain to the eye in these biopsies.
     gains = calls.query("Chrom == 1 and 140e6 < `Median.bp` < 150e6 and effect > 0")
-    assert {"X01.B1", "X06.B2", "X09.B2", "X09.B3"} <= set(gains["biopsy"])
-    assert len(pd.read_csv("changes.seg", sep="\t")) == 21 * 23 + len(calls)
+    assert {"X01.B1", "X06.B1", "X06.B2", "X09.B2", "X09.B3"} <= set(gains["biopsy"])
+    assert len(calls.query("biopsy == 'X08.B2' and Chrom == 6 and effect < -0.4")) == 1
+    seg = pd.read_csv("changes.seg", sep="\t")
+    assert len(seg) == 21 * 23 + len(calls)
+    long = seg[seg["num.mark"] > 30].groupby(["ID", "chrom"])["seg.mean"]
+    assert long.max()["X06.B1", 1] > 0.3 and long.min()["X08.B2", 6] < -0.5
     assert Path("changes.png").exists()
-    if "X06.B1" not in set(gains["biopsy"]):
-        pytest.xfail("The gain of 1q in X06.B1 is cut into short steps, none of them significant.")
 
 
 def test_acgh_cohort_with_options(monkeypatch, capsys):

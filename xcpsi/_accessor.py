@@ -175,7 +175,7 @@ class DataAccessor:
         Dataset
             The detection, with ``effect``, ``std_error``, ``p_value``, ``log10_p_value``,
             ``ci_low``, ``ci_high`` and ``p_naive``. These are NaN where ``selected`` is false.
-            Without a window, also ``location_low`` and ``location_high``.
+            Without a window, also ``location_low``, ``location_high`` and ``by_bound``.
 
         Examples
         --------

@@ -19,15 +19,23 @@ from xcpsi._core.truncated_normal import (
 )
 from xcpsi._core.types import Bools, Floats
 
+# As `LOG_NEGLIGIBLE`, for the ends of an interval. It moves them by about as many standard errors.
+_LOG_NEGLIGIBLE_AT_ENDS = math.log(1e-5)
+USUAL_REACH = 7.5  # what that asks of a region without an edge nearby
 
-def summarise(edges: Floats, null_mean: Floats, tied: Bools, confidence: float) -> Summary:
+
+def summarise(
+    edges: Floats, null_mean: Floats, tied: Bools, confidence: float, band: Floats | None = None
+) -> Summary:
     """The p-value of `null_mean`, and the hull of the means that the test does not reject.
 
-    The arguments are those of `truncated_normal.summarise`.
+    The first arguments are those of `truncated_normal.summarise`. With a `band` (T, 2), only the
+    means up to so far below and above count, and none beyond a rejected `null_mean`.
     """
     n_tests = len(null_mean)
     summary = Summary(np.empty(n_tests), np.empty((n_tests, 2)), np.zeros((n_tests, 2)))
-    _summarise(edges, null_mean, tied, math.log1p(-confidence), *summary)
+    limits = np.full((n_tests, 2), np.inf) if band is None else band
+    _summarise(edges, null_mean, tied, math.log1p(-confidence), limits, *summary)
     return summary
 
 
@@ -51,15 +59,17 @@ def _log_p(edges: Floats, side: float, mean: float, tied: bool) -> float:
 
 
 @subroutine
-def _first_rejected(edges: Floats, side: float, tied: bool, log_level: float) -> float:
-    """A distance from which on every mean is rejected, whatever lies further out on the line."""
+def _first_rejected(
+    edges: Floats, side: float, tied: bool, log_level: float, limit: float
+) -> float:
+    """A distance from which on every mean is rejected, whatever lies further out; else `limit`."""
     mean = 2.0
-    while mean < FARTHEST_MEAN:
+    while mean < min(limit, FARTHEST_MEAN):
         tails = log_add(_log_tails(edges, side, mean, tied), log_mass(2 * mean, math.inf, mean))
         if _log_share(edges, side, mean, tails) < log_level:
             return mean
         mean *= 1.5
-    return math.inf
+    return limit
 
 
 @subroutine
@@ -97,9 +107,9 @@ def _interval_end(
 
 
 @subroutine
-def _widen(needed: Floats, mean: float, log_tails: float) -> None:
-    """Extend `needed` to where the mass further out cannot matter to the tails."""
-    radius = math.sqrt(abs(mean * mean - 2 * (log_tails + LOG_NEGLIGIBLE)))
+def _widen(needed: Floats, mean: float, log_negligible: float) -> None:
+    """Extend `needed` to where the mass further out is negligible."""
+    radius = math.sqrt(abs(mean * mean - 2 * log_negligible))
     needed[0], needed[1] = min(needed[0], mean - radius), max(needed[1], mean + radius)
 
 
@@ -109,6 +119,7 @@ def _summarise(
     null_mean: Floats,
     tied: Bools,
     log_level: float,
+    limits: Floats,
     log_p: Floats,
     interval: Floats,
     needed: Floats,
@@ -116,14 +127,18 @@ def _summarise(
     for test in range(len(edges)):
         region = edges[test]
         for end in range(2):
-            side, is_tied = 2.0 * end - 1, tied[test, 1 - end]
+            side, is_tied, limit = 2.0 * end - 1, tied[test, 1 - end], limits[test, end]
             if (null_mean[test] > 0) == (side > 0):
                 tails = _log_tails(region, side, abs(null_mean[test]), is_tied)
                 log_p[test] = _log_share(region, side, abs(null_mean[test]), tails)
-                _widen(needed[test], null_mean[test], tails)
-            distance = _first_rejected(region, side, is_tied, log_level)
+                _widen(needed[test], null_mean[test], tails + LOG_NEGLIGIBLE)
+                if log_p[test] < log_level and limit < math.inf:
+                    limit = min(limit, abs(null_mean[test]))
+            distance = _first_rejected(region, side, is_tied, log_level, limit)
             needed[test, end] = side * max(side * needed[test, end], 2 * distance)
             if distance < math.inf:
-                distance = _interval_end(region, side, is_tied, log_level, distance)
-                _widen(needed[test], side * distance, _log_tails(region, side, distance, is_tied))
+                if _log_p(region, side, distance, is_tied) < log_level:
+                    distance = _interval_end(region, side, is_tied, log_level, distance)
+                tails = _log_tails(region, side, distance, is_tied)
+                _widen(needed[test], side * distance, tails + _LOG_NEGLIGIBLE_AT_ENDS)
             interval[test, end] = side * distance

@@ -19,7 +19,7 @@ _FARTHEST = 1e6
 RegionsWithin = Callable[[Ints, Floats], Floats]
 
 
-Summarise = Callable[[Floats, Floats, Bools, float], Summary]
+Summarise = Callable[..., Summary]  # as `truncated_normal.summarise`
 
 
 class Estimates(NamedTuple):
@@ -40,11 +40,23 @@ def estimates_of(
     summarise: Summarise,
     shapes: Floats | None,
     confidence: float,
+    *of_each: Floats,
+    usual_reach: float = 10.0,
 ) -> Estimates:
-    """`shapes` is as from `effect_shapes`, or None for Gaussian noise."""
+    """`shapes` is as from `effect_shapes`, or None for Gaussian noise.
+
+    `of_each` are further arguments of `summarise`, with an entry for each test. The search
+    begins with the `usual_reach`, in standard errors, that most intervals need.
+    """
     observed = effect / std_error
-    log_p_naive = np.log(2) + log_ndtr(-np.abs(observed))
-    (log_p, offsets, _), edges, tied = _search_enough(regions, summarise, observed, confidence)
+
+    def summarise_some(tests: Ints, edges: Floats, tied: Bools) -> Summary:
+        further = (each[tests] for each in of_each)
+        return summarise(edges, -observed[tests], tied, confidence, *further)
+
+    (log_p, offsets, _), edges, tied = _search_enough(
+        regions, summarise_some, observed, usual_reach
+    )
     low, high = effect + offsets.T * std_error
     if shapes is not None:
         scores = normal_scores(observed, shapes)
@@ -54,21 +66,28 @@ def estimates_of(
         log_p = np.maximum(log_p, summarise(mapped, -scores, tied, confidence).log_p)
         holds_zero = log_p >= np.log1p(-confidence)
         low, high = np.where(holds_zero, [np.minimum(low, 0), np.maximum(high, 0)], [low, high])
-    return Estimates(effect, std_error, log_p, low, high, log_p_naive)
+    return Estimates(effect, std_error, log_p, low, high, naive_log_p(observed))
+
+
+def naive_log_p(observed: Floats) -> Floats:
+    return np.log(2) + log_ndtr(-np.abs(observed))
 
 
 def _search_enough(
-    regions: RegionsWithin, summarise: Summarise, observed: Floats, confidence: float
+    regions: RegionsWithin,
+    summarise: Callable[[Ints, Floats, Bools], Summary],
+    observed: Floats,
+    usual_reach: float,
 ) -> tuple[Summary, Floats, Bools]:
     """`observed` is each effect in standard errors. Also returns the regions and their ties."""
     size = np.abs(observed)
-    # What most tests need: see `LOG_NEGLIGIBLE`. The far side reaches the effect's mirror image.
-    near, far = np.full_like(size, 10.0), size + np.sqrt(size**2 + 64)
+    # The far side reaches past the effect's mirror image: see `LOG_NEGLIGIBLE`.
+    near, far = np.full_like(size, usual_reach), size + np.sqrt(size**2 + 64)
     reach = np.where(observed[:, None] > 0, np.stack([far, near], 1), np.stack([near, far], 1))
     signs = np.array([-1.0, 1.0])
     edges = regions(np.arange(len(size)), reach * signs)
     tied = _settle_ties(edges)
-    summary = summarise(edges, -observed, tied, confidence)
+    summary = summarise(np.arange(len(size)), edges, tied)
     while True:
         needed = np.minimum(np.abs(summary.needed), (2 * size + _FARTHEST)[:, None])
         tests, ends = np.nonzero(needed > reach)
@@ -82,7 +101,7 @@ def _search_enough(
         added = np.zeros((len(size), 2, *found.shape[1:]))
         added[tests, ends] = found
         edges = np.concatenate([edges, added.reshape(len(size), -1, 2)], axis=1)
-        renewed = summarise(edges[tests], -observed[tests], tied[tests], confidence)
+        renewed = summarise(tests, edges[tests], tied[tests])
         for whole, part in zip(summary, renewed, strict=True):
             whole[tests] = part
 

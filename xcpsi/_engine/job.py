@@ -35,9 +35,11 @@ class Pair(NamedTuple):
     problem: int
     location: int
     component: int
+    bounded: tuple[int, ...] | None = None  # the ends of its stretches, if the bound decided
 
 
 class Truncation(NamedTuple):
     effect: float
     std_error: float
     region: Floats  # (pieces, 2): the effects at which the pair would be selected
+    limits: Floats | None = None  # (2): the effects beyond which the bound makes a change plain

@@ -17,7 +17,10 @@ _INDICES = (
     *("location_low", "location_high"),  # only from the tests of the detector without a window
 )
 # The score is the change's, so it repeats for each of its pairs. The others come from the tests.
-_NUMBERS = ("score", "effect", "std_error", "log_p", "ci_low", "ci_high", "log_p_naive")
+_NUMBERS = (
+    *("score", "effect", "std_error", "log_p", "ci_low", "ci_high", "log_p_naive"),
+    "by_bound",  # 0 or 1, and only without a window
+)
 
 
 class LeftOut(NamedTuple):

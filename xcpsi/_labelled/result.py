@@ -63,7 +63,7 @@ def check_size(layout: Layout, form: str, tested: bool, located: bool, n_changes
 
 def _specs(tested: bool, located: bool) -> dict[str, schema.Variable]:
     specs = schema.DETECTION | schema.STRETCHES | (schema.INFERENCE if tested else {})
-    specs |= schema.LOCATION_INTERVAL if located else {}
+    specs |= schema.LOCATION_INTERVAL | schema.BOUND if located else {}
     return {name: specs[name] for name in schema.PUBLIC if name in specs}
 
 

@@ -68,8 +68,15 @@ INFERENCE = {
     ),
     "p_naive": Variable("p-value that ignores the selection", partial(_probability, "log_p_naive")),
 }
+BOUND = {
+    "by_bound": Variable(
+        "whether the p-value is the bound's, and not the conditional one",
+        itemgetter("by_bound"),
+        np.bool_,
+    )
+}
 ADJUSTED = "p_adjusted"
-PUBLIC = (*DETECTION, *INFERENCE, ADJUSTED, *LOCATION_INTERVAL, *STRETCHES)
+PUBLIC = (*DETECTION, *INFERENCE, ADJUSTED, *LOCATION_INTERVAL, *STRETCHES, *BOUND)
 
 # See `stamps`.
 CELL, OF_PAIR, OF_DATA, OF_SETTINGS = (

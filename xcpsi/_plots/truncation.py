@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
@@ -26,6 +27,7 @@ from xcpsi._plots.style import AS_TYPED, NEUTRAL, NOT_SIGNIFICANT, SIGNIFICANT, 
 from xcpsi._warn import listing
 
 _REGION_COLOR = "0.9"
+_BEYOND: dict[str, Any] = {"color": SIGNIFICANT, "alpha": 0.12, "linewidth": 0}
 
 
 def plot_truncation(
@@ -44,9 +46,10 @@ def plot_truncation(
         pair |= _released_stretches(prepared.job, pair["location"])
     limit = abs(pair["effect"]) + 4 * pair["std_error"]
     problem, index = divmod(pair["series"], tied.layout.shape[1])
-    test = None
+    test, by_bound = None, pair.get("by_bound") == 1
     if tied.is_whole:  # The other series take part in the selection.
-        wanted = Pair(problem, pair["location"], index)
+        bounded = tuple(int(pair[name]) for name in STRETCHES) if by_bound else None
+        wanted = Pair(problem, pair["location"], index, bounded)
         test = truncation(prepared.job, prepared.runner, wanted, (-limit, limit))
     if test is None or abs(test.effect - pair["effect"]) > 1e-6 * pair["std_error"]:
         raise ValueError(
@@ -58,11 +61,12 @@ def plot_truncation(
     *others, last = [ax] if isinstance(ax, Axes) else ax
     for other in others:
         draw_stretches(other, tied, pair)
-    shape = _draw_test(last, test, limit)
+    shape = _draw_test(last, test, limit, by_bound)
     compared = (
         "mean of points {after_start}:{after_stop} minus that of {before_start}:{before_stop}"
     )
-    verdicts = f"selective p = {pair['p_value']:.2g}, naive p = {pair['p_naive']:.2g}"
+    kind = "" if test.limits is None else " (by the bound)" if by_bound else " (conditional)"
+    verdicts = f"selective p = {pair['p_value']:.2g}{kind}, naive p = {pair['p_naive']:.2g}"
     last.set_xlabel(f"{compared.format(**pair)}\n{pair['name']}\n{verdicts}", **AS_TYPED)
     return shape
 
@@ -90,16 +94,22 @@ def _released_stretches(job: Job, location: int) -> dict[str, int]:
     return {name: int(at[0]) for name, at in places_in_array(sequence, place).items()}
 
 
-def _draw_test(ax: Axes, test: Truncation, limit: float) -> PolyCollection:
+def _draw_test(ax: Axes, test: Truncation, limit: float, by_bound: bool) -> PolyCollection:
     shape = _draw_densities(ax, test.region, test.std_error, limit)
     ax.axvline(test.effect, color=SIGNIFICANT, linewidth=1.8)
     ax.set(xlim=(-limit, limit), ylim=(0, 1.08), ylabel="density, relative to its peak")
-    entries = {
-        "if nothing changes": Line2D([], [], color=NEUTRAL, linestyle="--"),
-        "effects that would be selected": Patch(color=_REGION_COLOR),
-        "if nothing changes, given selection": Patch(color=NOT_SIGNIFICANT, alpha=0.7),
-        "observed": Line2D([], [], color=SIGNIFICANT, linewidth=1.8),
+    entries: dict[str, Artist] = {
+        "if nothing changes": Line2D([], [], color=NEUTRAL, linestyle="--")
     }
+    if by_bound:
+        assert test.limits is not None
+        for edge, end in zip(test.limits, (-limit, limit), strict=True):
+            ax.axvspan(edge, max(edge, end, key=abs), **_BEYOND)
+        entries["beyond the bound (p < 0.05)"] = Patch(**_BEYOND)
+    else:
+        entries["effects that would be selected"] = Patch(color=_REGION_COLOR)
+        entries["if nothing changes, given selection"] = Patch(color=NOT_SIGNIFICANT, alpha=0.7)
+    entries["observed"] = Line2D([], [], color=SIGNIFICANT, linewidth=1.8)
     legend_above(ax, entries, n_columns=2)
     return shape
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import next_fast_len
 
-from xcpsi._core.jit import kernel, subroutine
-from xcpsi._core.segments.partition import Changes, Series
+from xcpsi._core.jit import inlined, kernel, subroutine
+from xcpsi._core.segments.partition import Series
 from xcpsi._core.segments.scaling import OVERSHOOT
 from xcpsi._core.types import Floats, Ints
 
@@ -32,7 +32,7 @@ class Places(NamedTuple):
     best: Ints  # (T): the series' own choice among those that may be reported
     likely: Ints  # (T, 2): the first and last that the likelihood-ratio test does not reject
     offsets: Ints  # (T + 1): each change's place in `losses`
-    losses: Floats  # at each knot that may be reported, against the likeliest; sites counted
+    losses: Floats  # at each knot that may be reported, against the likeliest of those
 
 
 def inverse_weights(autocovariance: Floats) -> Floats:
@@ -52,64 +52,92 @@ def inverse_weights(autocovariance: Floats) -> Floats:
 
 
 def places_of(
-    series: Series, changes: Changes, inverse: Floats, allowed: Ints, confidence: float
+    series: Series, inverse: Floats, rows: Ints, knots: Ints, allowed: Ints, confidence: float = 0.0
 ) -> Places:
-    """`inverse` is in the units of the series' sums. `allowed` (T, 2) bounds the reported knots."""
+    """Of changes with `knots` as in `Changes`, to be reported within the `allowed` (T, 2).
+
+    `inverse` is in the units of the series' sums. Without a `confidence` there is no interval.
+    """
+    rows, knots, allowed = map(np.ascontiguousarray, (rows, knots, allowed))
     offsets = np.append(0, np.cumsum(allowed[:, 1] - allowed[:, 0] + 1))
     best, likely = np.empty(len(allowed), np.int64), np.empty((len(allowed), 2), np.int64)
     out = Places(best, likely, offsets, np.empty(offsets[-1]))
     # The larger of the two sides' maxima stays below this with that probability (Siegmund 1988).
     limit = -2 * math.log(1 - math.sqrt(confidence))
-    _weigh_places(series, changes, inverse, allowed, limit, np.empty(series.points.shape[1]), out)
+    gains = np.empty(series.points.shape[1])
+    _weigh_places(series, inverse, rows, knots, allowed, limit, gains, out)
     return out
 
 
 @subroutine
-def _gain_at(weights: Floats, sums: Floats, inverse: Floats, knot: int) -> tuple[float, float]:
-    """Twice the log likelihood that a step at this knot adds, and the step's height."""
+def _differences(
+    weights: Floats, sums: Floats, inverse: Floats, point: int, start: int
+) -> tuple[float, float]:
+    """The weighted rises from a point to those from `start` on, and their signed weights."""
+    precision = weights[point + 1] - weights[point]
+    value, rise, information = (sums[point + 1] - sums[point]) / precision, 0.0, 0.0
+    reach = len(inverse) - 1
+    for other in range(max(start, point - reach, 0), min(len(weights) - 1, point + reach + 1)):
+        theirs = weights[other + 1] - weights[other]
+        pair = inverse[abs(other - point)] * min(precision, theirs) * (other != point)
+        rise += pair * ((sums[other + 1] - sums[other]) / theirs - value)
+        information += pair if other > point else -pair
+    return rise, information
+
+
+@inlined
+def _gain_at(
+    weights: Floats, sums: Floats, weight: float, knot: int, rise: float, information: float
+) -> tuple[float, float]:
+    """Twice the log likelihood that a step at this knot adds, and the step's height.
+
+    `rise` and `information` are those of the differences across the knot.
+    """
     end = len(weights) - 1
     before, after = weights[knot] - weights[0], weights[end] - weights[knot]
-    information = inverse[0] * before * after / (before + after)
-    rise = information * ((sums[end] - sums[knot]) / after - (sums[knot] - sums[0]) / before)
-    for first in range(max(knot - len(inverse) + 1, 0), knot):
-        precision = weights[first + 1] - weights[first]
-        value = (sums[first + 1] - sums[first]) / precision
-        for second in range(knot, min(first + len(inverse), end)):
-            other = weights[second + 1] - weights[second]
-            pair = inverse[second - first] * min(precision, other)
-            rise += pair * ((sums[second + 1] - sums[second]) / other - value)
-            information += pair
-    return rise * rise / information, rise / information
+    of_means = weight * before * after / (before + after)
+    rise += of_means * ((sums[end] - sums[knot]) / after - (sums[knot] - sums[0]) / before)
+    return rise * rise / (information + of_means), rise / (information + of_means)
 
 
 @kernel
 def _weigh_places(
     series: Series,
-    changes: Changes,
     inverses: Floats,
+    rows: Ints,
+    all_knots: Ints,
     allowed: Ints,
     limit: float,
     gains: Floats,
     out: Places,
 ) -> None:
     for change in range(len(allowed)):
-        row, knots = changes.series[change], changes.knots[change]
+        row, knots = rows[change], all_knots[change]
         start, chosen, stop = knots[0], knots[1], knots[2]
         weights, sums = series.weights[row, start : stop + 1], series.sums[row, start : stop + 1]
-        penalties, inverse = series.penalties[row], inverses[row]
+        inverse = inverses[row]
         while inverse[len(inverse) - 1] == 0:
             inverse = inverse[: len(inverse) - 1]
 
         # Outwards from the change, past the allowed knots, until the likelihood is hopeless.
         top, height, first, last = -1.0, 0.0, chosen, chosen
+        across = 0.0, 0.0
+        for point in range(max(chosen - start - len(inverse) + 1, 0), chosen - start):
+            more = _differences(weights, sums, inverse, point, chosen - start)
+            across = across[0] + more[0], across[1] + more[1]
         for step in (-1, 1):
-            knot = chosen
+            knot, (rise, information) = chosen, across
             while start < knot < stop:
-                gains[knot], own_height = _gain_at(weights, sums, inverse, knot - start)
+                gains[knot], own_height = _gain_at(
+                    weights, sums, inverse[0], knot - start, rise, information
+                )
+                passed = knot - start - (step < 0)
+                more = _differences(weights, sums, inverse, passed, passed - len(inverse))
+                rise, information = rise + step * more[0], information + step * more[1]
                 top, height = (gains[knot], own_height) if gains[knot] > top else (top, height)
                 first, last, knot = min(first, knot), max(last, knot), knot + step
                 is_outside = not allowed[change, 0] <= knot <= allowed[change, 1]
-                if is_outside and gains[knot - step] < top - _HOPELESS:
+                if is_outside and (limit == 0 or gains[knot - step] < top - _HOPELESS):
                     break
         # The likelihood is a random walk, seen at points only. Its least certain step counts.
         precision = math.inf
@@ -132,9 +160,8 @@ def _weigh_places(
         earliest, latest = allowed[change, 0], allowed[change, 1]
         for knot in range(earliest, latest + 1):
             # The margin leaves a tie to the segmentation, which has settled it.
-            if gains[knot] - penalties[knot] > gains[chosen] * (1 + 1e-9) - penalties[chosen]:
+            if gains[knot] > gains[chosen] * (1 + 1e-9):
                 chosen = knot
         for knot in range(earliest, latest + 1):
-            loss = gains[chosen] - gains[knot] + penalties[knot] - penalties[chosen]
-            out.losses[out.offsets[change] + knot - earliest] = loss
+            out.losses[out.offsets[change] + knot - earliest] = gains[chosen] - gains[knot]
         out.best[change] = chosen

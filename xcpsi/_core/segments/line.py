@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcpsi._core.jit import inlined, subroutine
+from xcpsi._core.jit import inlined, kernel, subroutine
 from xcpsi._core.segments.contrasts import Contrasts
 from xcpsi._core.segments.partition import Pass, Series
 from xcpsi._core.segments.segmenter import Sides
@@ -72,6 +72,22 @@ def _in_the_running(side: Side, row: int, knot: int, out: Ints) -> int:
                 out[count] = earlier
                 count += side.last_used[row, earlier] > knot
     return count
+
+
+def outside_knots(tests: Tests) -> Ints:
+    """How many knots each line has beyond its moving points. No point of the line changes that."""
+    out = np.empty(len(tests.rows), np.int64)
+    _count_outside(tests, np.empty(tests.series.points.shape[1] + 1, np.int64), out)
+    return out
+
+
+@kernel
+def _count_outside(tests: Tests, room: Ints, out: Ints) -> None:
+    for test in range(len(out)):
+        row, moving = tests.rows[test], tests.contrasts.moving[test]
+        out[test] = _in_the_running(tests.forward, row, moving[0], room)
+        later = tests.series.counts[row] - moving[1]
+        out[test] += _in_the_running(tests.backward, row, later, room)
 
 
 @inlined

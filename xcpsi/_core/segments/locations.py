@@ -1,57 +1,80 @@
-"""One location for the carriers of a change.
+"""One location for the carriers of a change, and each its own for changes that are only near.
 
-A test is named by its two stretches, so the change may be reported anywhere between them. Each
-pair takes the location that the cohort supports best, among those that its own data allows.
+A test is named by its two stretches, so the change may be reported anywhere between them. A pair
+leaves the place that its own data likes best only where the other pairs nearby agree on another so
+well that it probably belongs with them.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
-from xcpsi._core.segments.likelihood import LARGEST_LOSS
+from xcpsi._core.segments.likelihood import LARGEST_LOSS, Places
 from xcpsi._core.types import Bools, Floats, Ints
+
+# Changes that are near each other either coincide, or lie anywhere in a range this wide.
+NEAR = 49
+# The shares of them that may coincide, all equally likely: the arcsine law, Jeffreys' prior.
+_SHARES = np.sin(np.pi * np.arange(0.5, 12) / 24) ** 2
+# The odds at which a pair joins the others. They are under even, as its own place is one of many.
+_LEAST_ODDS = 0.5
 
 
 class Options(NamedTuple):
     """The knots at which pairs may be reported. Where a series has a gap, one knot is a range."""
 
     pairs: Ints
+    knots: Ints
     earliest: Ints
     latest: Ints
     losses: Floats  # of twice the log likelihood
     is_own: Bools  # whether it is the pair's own choice
 
 
-def shared_locations(options: Options, problems: Ints, n_points: int) -> Ints:
-    """For each pair. The sequences of the pairs' `problems` are laid end to end."""
-    candidates = np.unique(options.latest[options.is_own])
+def options_of(places: Places, points: Ints, rows: Ints, allowed: Ints, own: Ints) -> Options:
+    pairs = np.repeat(np.arange(len(rows)), np.diff(places.offsets))
+    knots = np.arange(len(pairs)) + (allowed[:, 0] - places.offsets[:-1])[pairs]
+    is_own = knots == own[pairs]
+    kept = is_own | (places.losses < LARGEST_LOSS)
+    pairs, knots = pairs[kept], knots[kept]
+    earliest, latest = points[rows[pairs], knots - 1] + 1, points[rows[pairs], knots]
+    return Options(pairs, knots, earliest, latest, places.losses[kept], is_own[kept])
+
+
+def shared_locations(options: Options) -> Ints:
+    """For each pair. Sequences that share nothing lie at least `NEAR` apart."""
+    own = options.latest[options.is_own]
+    candidates = np.unique(own)
     firsts, stops = np.searchsorted(candidates, [options.earliest, options.latest + 1])
     counts = stops - firsts
     option = np.repeat(np.arange(len(counts)), counts)
     candidate = np.arange(len(option)) + (stops - np.cumsum(counts))[option]
-    pairs, losses, is_own = options.pairs[option], options.losses[option], options.is_own[option]
+    pairs = options.pairs[option]
 
-    support = np.bincount(candidate, np.maximum(LARGEST_LOSS - losses, 0))
-    n_there = np.bincount(candidate, is_own)
-    # The odds of a change where others have one, against those anywhere, must repay the loss.
-    has_company = np.bincount(pairs, is_own & (n_there[candidate] > 1)) > 0
-    odds = n_there[candidate] * _odds_of_sharing(has_company, problems, n_points)[problems[pairs]]
-    allowed = np.flatnonzero(is_own | (losses <= 2 * np.log1p(odds)))
+    # Each pair's likelihood at a candidate, against its mean over the range.
+    likelihood = np.exp(-options.losses / 2)
+    widths = np.minimum(options.latest + 1 - options.earliest, NEAR)
+    totals = np.minimum(np.bincount(options.pairs, likelihood * widths), NEAR)
+    ratios = NEAR * likelihood[option] / totals[pairs]
+    n_near = np.diff(
+        np.searchsorted(np.sort(own), candidates[:, None] + [-(NEAR // 2), NEAR // 2 + 1])
+    )
+    is_near = np.abs(own[pairs] - candidates[candidate]) <= NEAR // 2
+    n_elsewhere = n_near[:, 0] - np.bincount(candidate, is_near)
+
+    # For each share: the evidence of all pairs that so many coincide there, then of the others'.
+    terms = np.log1p(np.outer(_SHARES, ratios - 1))
+    evidence = np.array([np.bincount(candidate, each) for each in terms])
+    evidence += np.outer(np.log1p(-_SHARES), n_elsewhere) - np.log(NEAR * len(_SHARES))
+    of_others = evidence[:, candidate] - terms
+    joins = logsumexp(of_others + np.log(_SHARES)[:, None], axis=0)
+    stays = np.logaddexp(logsumexp(of_others + np.log1p(-_SHARES)[:, None], axis=0), 0)
+    allowed = np.flatnonzero(
+        options.is_own[option] | (np.log(ratios / _LEAST_ODDS) + joins > stays)
+    )
     # Rounded, so that the order of the components does not break a tie; the latest then wins.
-    order = allowed[
-        np.lexsort([candidate[allowed], support[candidate[allowed]].round(6), pairs[allowed]])
-    ]
+    support = logsumexp(evidence, axis=0).round(6)
+    order = allowed[np.lexsort([candidate[allowed], support[candidate[allowed]], pairs[allowed]])]
     is_last = np.diff(pairs[order], append=-1) != 0
     return candidates[candidate[order[is_last]]]
-
-
-def _odds_of_sharing(has_company: Bools, problems: Ints, n_points: int) -> Floats:
-    """(P): how much likelier a change is at one given other pair's location than at another.
-
-    It follows from how many more pairs coincide than would by chance, so the changes of a cohort
-    that shares nothing stay where they are.
-    """
-    n_pairs = np.maximum(np.bincount(problems), 1)
-    by_chance = -n_pairs * np.expm1(-(n_pairs - 1) / n_points)
-    n_sharing = np.maximum(np.bincount(problems, has_company) - by_chance, 0)
-    return (n_sharing + 1) / (n_pairs - n_sharing + 1) * n_points / n_pairs

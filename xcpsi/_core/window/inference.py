@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri
+from scipy.special import ndtri
 
-from xcpsi._core.regions import Estimates, estimates_of
+from xcpsi._core.regions import Estimates, estimates_of, naive_log_p
 from xcpsi._core.truncated_normal import summarise
 from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._core.window.changes import Changes, Footprint
@@ -52,7 +52,7 @@ class Batch(NamedTuple):
 def _estimates(batch: Batch, confidence: float) -> Estimates:
     effect, std_error, shapes, search = batch
     if search is None and shapes is None:
-        log_p = np.log(2) + log_ndtr(-np.abs(effect / std_error))
+        log_p = naive_log_p(effect / std_error)
         margin = ndtri((1 + confidence) / 2) * std_error
         return Estimates(effect, std_error, log_p, effect - margin, effect + margin, log_p)
     regions = _whole_spans if search is None else search.regions

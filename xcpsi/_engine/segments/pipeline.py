@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xcpsi._core.segments.locations import Options, shared_locations
+from xcpsi._core.segments.locations import NEAR, Options, shared_locations
 from xcpsi._core.segments.partition import NO_DISCOUNTS, Discounts
 from xcpsi._engine.job import Job
 from xcpsi._engine.outcome import LeftOut, Pairs, Run, count_changes, gather
@@ -89,22 +89,28 @@ def _pairs_of(unit: Unit, findings: list[Findings]) -> Pairs | None:
     findings = [each for each in findings if len(each.pairs["problem"])]
     if not findings:
         return None
-    pairs = {
-        name: np.concatenate([each.pairs[name] for each in findings]) for name in findings[0].pairs
-    }
+    pairs, better = (
+        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        for parts in ([each.pairs for each in findings], [each.better for each in findings])
+    )
     options = Options(*map(np.concatenate, zip(*(each.options for each in findings), strict=True)))
     # Each pair's options are consecutive, and its number starts afresh in each block.
     firsts = np.cumsum([0, *(len(each.pairs["problem"]) for each in findings)])[:-1]
     numbers = options.pairs + np.repeat(firsts, [len(each.options.pairs) for each in findings])
     # The problems are laid end to end, so that they share nothing.
-    offsets = pairs["problem"] * unit.n_points
+    offsets = pairs["problem"] * (unit.n_points + NEAR)
     earliest, latest = options.earliest + offsets[numbers], options.latest + offsets[numbers]
     options = options._replace(pairs=numbers, earliest=earliest, latest=latest)
-    places = shared_locations(options, pairs["problem"], unit.n_points)
+    places = shared_locations(options)
     changes = np.unique(places, return_inverse=True)[1]
     pairs["score"] = np.bincount(changes, pairs["score"])[changes]
     pairs["location"], pairs["location_before"] = places - offsets, places - offsets - 1
-    if "location_low" in pairs:
+    if better:
+        owners = better.pop("pair") + np.repeat(firsts, [len(f.better["pair"]) for f in findings])
+        chosen = pairs["location"][owners]
+        fits = (better["before_stop"] <= chosen) & (chosen <= better["after_start"])
+        for name, values in better.items():
+            pairs[name][owners[fits]] = values[fits]
         pairs["location_low"] = np.minimum(pairs["location_low"], pairs["location"])
         pairs["location_high"] = np.maximum(pairs["location_high"], pairs["location"])
     pairs["problem"] += unit.problems.start

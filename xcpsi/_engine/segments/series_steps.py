@@ -5,21 +5,27 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xcpsi._core.regions import Estimates
-from xcpsi._core.segments.inference import Segmentation, estimate_changes, segment
-from xcpsi._core.segments.locations import Options
+from xcpsi._core.segments.estimates import Tested, better_tests, estimate_changes
+from xcpsi._core.segments.locations import Options, options_of
 from xcpsi._core.segments.partition import Discounts
+from xcpsi._core.segments.plain import reported_changes
+from xcpsi._core.segments.segmentation import Segmentation, segment
+from xcpsi._core.types import Ints
 from xcpsi._engine.screening import Screening, screen, value_range
 from xcpsi._engine.segments.units import Unit
 
 # Beyond this objective, rounding error would show in the p-values of a series' weak changes.
 _LARGEST_OBJECTIVE = 1e13
+_STRETCHES = ("before_start", "before_stop", "after_start", "after_stop")
+_IS_STOP = np.array([0, 1, 0, 1])
 
 
 class Findings(NamedTuple):
     # As in an `Outcome`, but with problems counted in the unit and points along the sequence. The
     # "score" is the series' own, and the location is still to be chosen from the `options`.
     pairs: dict[str, NDArray[Any]]
+    # Tests for a "pair" to take if its location turns out to lie between their stretches.
+    better: dict[str, NDArray[Any]]
     options: Options
     screening: Screening
 
@@ -66,24 +72,32 @@ def examine(
 ) -> Findings:
     """Segment a block of series, and test their changes unless `confidence` is None."""
     found, screening = segment_block(unit, components, discounts, values)
-    rows, points = found.changes.series, found.series.points
-    options, interval = found.places(confidence or 0.0)
-    problems, places = np.divmod(rows, len(components))
-    pairs = {
-        "problem": problems,
-        "component": components.start + places,
-        "score": found.changes.gains,
-        "before_start": points[rows, found.stretches[:, 0]],
-        "before_stop": points[rows, found.stretches[:, 1] - 1] + 1,
-        "after_start": points[rows, found.stretches[:, 2]],
-        "after_stop": points[rows, found.stretches[:, 3] - 1] + 1,
-    }
-    if confidence is not None and len(rows):
-        tails = unit.noise.tails(len(unit.problems), components)
-        batches = [estimate_changes(tests, tails, confidence) for _, tests in found.tests()]
-        pairs |= dict(zip(Estimates._fields, np.concatenate(batches, axis=1), strict=True))
-        pairs |= {"location_low": interval[:, 0], "location_high": interval[:, 1]}
-    return Findings(pairs, options, screening)
+    changes, points = reported_changes(found), found.series.points
+    rows = changes.rows
+    places = found.places(rows, changes.knots, changes.allowed, confidence or 0.0)
+    options = options_of(places, points, rows, changes.allowed, changes.knots[:, 1])
+    problems, in_block = np.divmod(rows, len(components))
+    pairs = {"problem": problems, "component": components.start + in_block, "score": changes.scores}
+
+    if confidence is None or not len(rows):
+        return Findings(pairs | _in_points(points, rows, changes.stretches), {}, options, screening)
+    tested = estimate_changes(found, changes, confidence)
+    owners, better = better_tests(found, changes, tested.estimates.log_p, options, confidence)
+    pairs |= _by_name(points, rows, tested)
+    pairs["location_low"] = points[rows, places.likely[:, 0] - 1] + 1
+    pairs["location_high"] = points[rows, places.likely[:, 1]]
+    others = _by_name(points, rows[owners], better) | {"pair": owners}
+    return Findings(pairs, others, options, screening)
+
+
+def _by_name(points: Ints, rows: Ints, tested: Tested) -> dict[str, NDArray[Any]]:
+    named = tested.estimates._asdict() | {"by_bound": tested.by_bound}
+    return named | _in_points(points, rows, tested.stretches)
+
+
+def _in_points(points: Ints, rows: Ints, stretches: Ints) -> dict[str, NDArray[Any]]:
+    ends = points[rows[:, None], stretches - _IS_STOP] + _IS_STOP
+    return dict(zip(_STRETCHES, ends.T, strict=True))
 
 
 def _check_precision(unit: Unit, found: Segmentation) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from xcpsi._core.segments.bound import PLAIN_LEVEL
 from xcpsi._core.segments.partition import Discounts
 from xcpsi._core.segments.search import regions_within
 from xcpsi._engine.job import Job, Pair, Truncation
@@ -40,17 +41,22 @@ def _search(
 ) -> Truncation | None:
     found, _ = segment_block(unit, block, discounts, values)
     row = (pair.problem - unit.problems.start) * len(block) + pair.component - block.start
-    point = np.searchsorted(unit.sequence.points, pair.location)
-    knot = np.searchsorted(found.series.points[row], point)
-    # A change is reported somewhere between its two stretches.
-    is_pair = (
-        (found.changes.series == row)
-        & (found.stretches[:, 1] <= knot)
-        & (knot <= found.stretches[:, 2])
-    )
-    for some, tests in found.tests():
-        if len(which := np.flatnonzero(is_pair[some])):
-            effect, std_error = (float(field[which[0]]) for field in tests.contrasts[:2])
-            edges = regions_within(tests, which, (np.array([span]) - effect) / std_error)[0]
-            return Truncation(effect, std_error, effect + std_error * edges)
-    return None
+    points, region = found.series.points[row], np.empty((0, 2))
+    if pair.bounded is not None:
+        stretches = np.searchsorted(points, np.searchsorted(unit.sequence.points, [pair.bounded]))
+        if not (stretches[0, ::2] < stretches[0, 1::2]).all():
+            return None
+    else:
+        # A change is reported somewhere between its two stretches.
+        knot = np.searchsorted(points, np.searchsorted(unit.sequence.points, pair.location))
+        gaps = found.stretches[:, 1:3]
+        is_pair = (found.changes.series == row) & (gaps[:, 0] <= knot) & (knot <= gaps[:, 1])
+        if not len(change := np.flatnonzero(is_pair)[:1]):
+            return None
+        stretches = found.stretches[change]
+    (effect,), (std_error,), bound = found.measure(np.array([row]), stretches)
+    if pair.bounded is None:
+        _, tests = next(found.tests(change))
+        spans = (np.array([span]) - effect) / std_error
+        region = effect + std_error * regions_within(tests, np.arange(1), spans)[0]
+    return Truncation(effect, std_error, region, std_error * bound.band(PLAIN_LEVEL)[0])
