@@ -173,10 +173,10 @@ def test_tiny_arrays_give_finite_numbers_or_none(shape, missing):
     ("scene", "least"), [("private", 0.8), ("unequal", 0.95), ("weak", 0.8), ("staggered", 0.95)]
 )
 def test_scenes_with_the_noise_estimated(scene, least, kind):
-    figures = scenes.evaluate(scene, kind, 8, np.random.default_rng(0))
+    figures = scenes.evaluate(scene, kind, 30, np.random.default_rng(0))
     assert figures["found"] >= least
-    # 0.03 a series, and three standard errors of a count in 240 series.
-    assert figures["stray"] <= 0.03 + 3 * np.sqrt(0.03 / 240)
+    # 0.03 a series, and three standard errors of a count in 900 series.
+    assert figures["stray"] <= 0.03 + 3 * np.sqrt(0.03 / 900)
 
 
 def test_a_cohorts_wave_is_not_cut_into_steps_in_the_series_that_change():

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import xcpsi
 from tests.helpers import matrix_array, random_covariance
-from tests.segment_oracle import SegmentOracle, exhaustive_search, optimal_partition
+from tests.segment_oracle import SegmentOracle, bound_factor, exhaustive_search, optimal_partition
 from xcpsi._engine import dispatch
 from xcpsi._engine.job import Pair
 from xcpsi._labelled.layout import layout_of
@@ -92,7 +92,13 @@ def check_regions(data, noise, settings, oracle, rng, n_pairs=2, n_probes=12):
         layout_of(labelled, "point", None), Settings(**settings), noise, None, 0.95, False
     )
     truncation = partial(dispatch.truncation, prepared.job, prepared.runner)
-    chosen = rows.iloc[rng.permutation(len(rows))[:n_pairs]].to_dict("records")
+    proposed = [oracle.stretches(data, row) for row in range(len(data))]
+    pairs = [
+        pair
+        for pair in rows.to_dict("records")
+        if tuple(pair[name] for name in STRETCHES) in proposed[pair["row"]]
+    ]
+    chosen = [pairs[index] for index in rng.permutation(len(pairs))[:n_pairs]]
     for pair in chosen:
         row, stretches = pair["row"], tuple(pair[name] for name in STRETCHES)
         effect, std_error, direction = oracle.line(data, row, stretches)
@@ -111,7 +117,12 @@ def check_regions(data, noise, settings, oracle, rng, n_pairs=2, n_probes=12):
         if abs(observed) < 20:
             sizes = np.concatenate([region, -region[:, ::-1]])
             whole, tails = (-np.diff(norm.sf(sizes.clip(low))).sum() for low in (0, abs(observed)))
-            assert pair["p_value"] == pytest.approx(tails / whole, rel=1e-7)
+            factor = bound_factor(np.isfinite(data[row]).sum(), settings["max_window"])
+            bound = factor * 2 * norm.sf(abs(observed))
+            # Under 1e-12, the bound is not improved on.
+            given = tails / whole if bound > 1e-12 else np.inf
+            assert pair["p_value"] == pytest.approx(min(given, bound), rel=1e-7, abs=0)
+            assert pair["by_bound"] == (bound < given)
     return len(chosen)
 
 
@@ -128,6 +139,6 @@ def test_the_most_significant_changes_in_noise_are_rightly_so():
     rows = matrix_array(data).cpsi.infer("point", noise=noise, component_dim=()).cpsi.table()
     settings = {"min_size": 3, "max_window": 256}
     oracle = SegmentOracle(np.eye(1), [1.44 * np.eye(150)], **settings)
-    modest = rows[rows["p_naive"] > 1e-8]
+    modest = rows[(rows["p_naive"] > 1e-8) & ~rows["by_bound"]]
     for row in modest.nsmallest(8, "p_value")["row"]:
         assert check_regions(data[[row]], noise, settings, oracle, np.random.default_rng(0), 4, 4)

@@ -40,22 +40,33 @@ def estimate_changes(found: Segmentation, changes: Reported, confidence: float) 
     return Tested(Estimates(*table), by_bound, changes.stretches)
 
 
+class Offers(NamedTuple):
+    """Tests that a change takes, the last first, if it comes to be reported within their knots."""
+
+    changes: Ints
+    knots: Ints  # (any, 2): the first and the last
+    tested: Tested
+
+
 def better_tests(
     found: Segmentation, changes: Reported, log_p: Floats, options: Options, confidence: float
-) -> tuple[Ints, Tested]:
+) -> Offers:
     """For candidates that the scan made plain: its test at each knot where that is much stronger.
 
-    Returns the change of each test. As its interval is only the band, it takes the place of a
-    significant test only if it has twice the evidence.
+    As its interval is only the band, it takes the place of a significant test only if it has twice
+    the evidence. Where a cohort leaves the change no test that is significant, it has the scan's.
     """
     is_open = (changes.candidates != NONE) & (changes.spans[:, 0] != NONE)
+    is_weak = log_p >= np.log(PLAIN_LEVEL)
     pairs, knots = (each[is_open[options.pairs]] for each in (options.pairs, options.knots))
     hits = hits_at(found, changes.rows[pairs], changes.spans[pairs], knots)
-    own = log_p[pairs[hits.spans]]
-    is_better = (own >= np.log(PLAIN_LEVEL)) | (hits.log_p < 2 * own)
-    rows, stretches = hits.rows[is_better], hits.stretches[is_better]
-    estimates = _bounded(found.measure(rows, stretches), confidence)
-    return pairs[hits.spans][is_better], Tested(estimates, np.ones(len(rows), bool), stretches)
+    is_better = is_weak[pairs[hits.spans]] | (hits.log_p < 2 * log_p[pairs[hits.spans]])
+    weak = np.flatnonzero(is_open & is_weak)
+    owners = np.append(weak, pairs[hits.spans][is_better])
+    stretches = np.concatenate([changes.scanned[weak], hits.stretches[is_better]])
+    estimates = _bounded(found.measure(changes.rows[owners], stretches), confidence)
+    knots = np.concatenate([changes.allowed[weak], stretches[len(weak) :, 1:3]])
+    return Offers(owners, knots, Tested(estimates, np.ones(len(owners), bool), stretches))
 
 
 def _bounded(measured: Measured, confidence: float) -> Estimates:

@@ -29,7 +29,7 @@ LARGEST_LOSS = 14.0  # Of twice the log likelihood. A place that loses more is n
 class Places(NamedTuple):
     """Of T changes, in knots."""
 
-    best: Ints  # (T): the series' own choice among those that may be reported
+    best: Ints  # (T): the median of the likelihood, over the knots that may be reported
     likely: Ints  # (T, 2): the first and last that the likelihood-ratio test does not reject
     offsets: Ints  # (T + 1): each change's place in `losses`
     losses: Floats  # at each knot that may be reported, against the likeliest of those
@@ -158,10 +158,16 @@ def _weigh_places(
         out.likely[change, 0], out.likely[change, 1] = first, last
 
         earliest, latest = allowed[change, 0], allowed[change, 1]
+        losses = out.losses[out.offsets[change] : out.offsets[change + 1]]
+        top, total = -1.0, 0.0
         for knot in range(earliest, latest + 1):
-            # The margin leaves a tie to the segmentation, which has settled it.
-            if gains[knot] > gains[chosen] * (1 + 1e-9):
-                chosen = knot
+            top = max(top, gains[knot])
         for knot in range(earliest, latest + 1):
-            out.losses[out.offsets[change] + knot - earliest] = gains[chosen] - gains[knot]
+            losses[knot - earliest] = top - gains[knot]
+            total += math.exp((gains[knot] - top) / 2)
+        # The median is less often far off than the peak. The margin keeps units out of a tie.
+        chosen, rest = earliest, total * (0.5 + 1e-6) - math.exp(-losses[0] / 2)
+        while rest > 0:
+            chosen += 1
+            rest -= math.exp(-losses[chosen - earliest] / 2)
         out.best[change] = chosen

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from xcpsi._core.segments.likelihood import LARGEST_LOSS, Places
+from xcpsi._core.segments.plain import NONE, Reported
 from xcpsi._core.types import Bools, Floats, Ints
 
 # Changes that are near each other either coincide, or lie anywhere in a range this wide.
@@ -30,20 +31,47 @@ class Options(NamedTuple):
     latest: Ints
     losses: Floats  # of twice the log likelihood
     is_own: Bools  # whether it is the pair's own choice
+    is_proposed: Bools  # whether the segmentation put it there
 
 
-def options_of(places: Places, points: Ints, rows: Ints, allowed: Ints, own: Ints) -> Options:
-    pairs = np.repeat(np.arange(len(rows)), np.diff(places.offsets))
-    knots = np.arange(len(pairs)) + (allowed[:, 0] - places.offsets[:-1])[pairs]
-    is_own = knots == own[pairs]
+def options_of(places: Places, points: Ints, changes: Reported, proposed: Ints) -> Options:
+    """`proposed` has the knot of each of the segmentation's candidates."""
+    pairs = np.repeat(np.arange(len(changes.rows)), np.diff(places.offsets))
+    knots = np.arange(len(pairs)) + (changes.allowed[:, 0] - places.offsets[:-1])[pairs]
+    is_own = knots == changes.knots[pairs, 1]
     kept = is_own | (places.losses < LARGEST_LOSS)
     pairs, knots = pairs[kept], knots[kept]
-    earliest, latest = points[rows[pairs], knots - 1] + 1, points[rows[pairs], knots]
-    return Options(pairs, knots, earliest, latest, places.losses[kept], is_own[kept])
+    earliest, latest = points[changes.rows[pairs], [knots - 1, knots]] + np.array([[1], [0]])
+    is_proposed = knots == np.append(proposed, NONE)[changes.candidates[pairs]]
+    return Options(pairs, knots, earliest, latest, places.losses[kept], is_own[kept], is_proposed)
 
 
 def shared_locations(options: Options) -> Ints:
     """For each pair. Sequences that share nothing lie at least `NEAR` apart."""
+    return _moved_to_sites(_agreed(options), options)
+
+
+def _moved_to_sites(places: Ints, options: Options) -> Ints:
+    """Carriers that are most of a site's, and mostly of that site, take its place.
+
+    Where rows share their noise, they agree on its error too. The site was placed net of that.
+    """
+    proposed = np.stack([places[options.pairs], options.latest], axis=1)[options.is_proposed]
+    (agreed, sites), counts = (each.T for each in np.unique(proposed, axis=0, return_counts=True))
+    is_most = 2 * counts > np.maximum(_count_in(places, agreed), _count_in(proposed[:, 1], sites))
+    agreed, sites = (np.append(each[is_most & (counts > 1)], NONE) for each in (agreed, sites))
+    which = np.searchsorted(agreed[:-1], places[options.pairs])
+    moves = agreed[which] == places[options.pairs]
+    moves &= (options.earliest <= sites[which]) & (sites[which] <= options.latest)
+    places[options.pairs[moves]] = sites[which[moves]]
+    return places
+
+
+def _count_in(values: Ints, wanted: Ints) -> Ints:
+    return np.diff(np.searchsorted(np.sort(values), [wanted, wanted + 1]), axis=0)[0]
+
+
+def _agreed(options: Options) -> Ints:
     own = options.latest[options.is_own]
     candidates = np.unique(own)
     firsts, stops = np.searchsorted(candidates, [options.earliest, options.latest + 1])
@@ -54,8 +82,7 @@ def shared_locations(options: Options) -> Ints:
 
     # Each pair's likelihood at a candidate, against its mean over the range.
     likelihood = np.exp(-options.losses / 2)
-    widths = np.minimum(options.latest + 1 - options.earliest, NEAR)
-    totals = np.minimum(np.bincount(options.pairs, likelihood * widths), NEAR)
+    totals = np.minimum(np.bincount(options.pairs, likelihood), NEAR)
     ratios = NEAR * likelihood[option] / totals[pairs]
     n_near = np.diff(
         np.searchsorted(np.sort(own), candidates[:, None] + [-(NEAR // 2), NEAR // 2 + 1])

@@ -29,6 +29,7 @@ class Reported(NamedTuple):
     stretches: Ints  # (T, 4)
     candidates: Ints  # its number in the segmentation, or NONE
     spans: Ints  # (T, 2): where the scan found it, or NONE
+    scanned: Ints  # (T, 4): the stretches with which it did
     is_plain: Bools
 
     def subset(self, index: Ints | Bools) -> "Reported":
@@ -71,11 +72,11 @@ class _Search:
         knots[:, 1] = self.found.places(rows, knots, allowed).best
         numbers, spans = np.arange(len(rows)), np.full_like(allowed, NONE)
         is_plain = self.own.log_p < np.log(PLAIN_LEVEL)
-        return Reported(rows, knots, allowed, gains, stretches, numbers, spans, is_plain)
+        return Reported(rows, knots, allowed, gains, stretches, numbers, spans, stretches, is_plain)
 
     def apart(self, hits: Hits) -> Hits:
         """The highest of each chain of contrasts that overlap, as they may all be of one change."""
-        starts, stops = hits.rows * self.stride + hits.stretches[:, ::3].T
+        starts, stops = hits.spans * self.stride + hits.stretches[:, ::3].T
         order, chains = np.argsort(starts, kind="stable"), np.empty(len(starts), np.int64)
         reached = np.maximum.accumulate(np.append(0, stops[order] + self.min_size))
         chains[order] = np.cumsum(starts[order] >= reached[:-1])
@@ -98,7 +99,7 @@ class _Search:
         paid = found.series.penalties[known.rows, found.changes.knots[known.candidates, 1]]
         stays = may_move | (paid < found.penalties[known.rows])
         new = (knots, knots[:, [1, 1]], hits.heights**2, hits.stretches, np.full(len(knots), NONE))
-        out = Reported(hits.rows, *new, spans, np.ones(len(knots), bool))
+        out = Reported(hits.rows, *new, spans, hits.stretches.copy(), np.ones(len(knots), bool))
         for name in ("knots", "allowed", "scores", "stretches", "candidates"):
             getattr(out, name)[which[stays]] = getattr(known, name)[stays]
         return out, same

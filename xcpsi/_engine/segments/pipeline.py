@@ -108,7 +108,7 @@ def _pairs_of(unit: Unit, findings: list[Findings]) -> Pairs | None:
     if better:
         owners = better.pop("pair") + np.repeat(firsts, [len(f.better["pair"]) for f in findings])
         chosen = pairs["location"][owners]
-        fits = (better["before_stop"] <= chosen) & (chosen <= better["after_start"])
+        fits = (better.pop("earliest") <= chosen) & (chosen <= better.pop("latest"))
         for name, values in better.items():
             pairs[name][owners[fits]] = values[fits]
         pairs["location_low"] = np.minimum(pairs["location_low"], pairs["location"])

@@ -24,7 +24,7 @@ class Findings(NamedTuple):
     # As in an `Outcome`, but with problems counted in the unit and points along the sequence. The
     # "score" is the series' own, and the location is still to be chosen from the `options`.
     pairs: dict[str, NDArray[Any]]
-    # Tests for a "pair" to take if its location turns out to lie between their stretches.
+    # Tests for a "pair" to take if its location turns out to lie from "earliest" to "latest".
     better: dict[str, NDArray[Any]]
     options: Options
     screening: Screening
@@ -75,18 +75,21 @@ def examine(
     changes, points = reported_changes(found), found.series.points
     rows = changes.rows
     places = found.places(rows, changes.knots, changes.allowed, confidence or 0.0)
-    options = options_of(places, points, rows, changes.allowed, changes.knots[:, 1])
+    options = options_of(places, points, changes, found.changes.knots[:, 1])
     problems, in_block = np.divmod(rows, len(components))
     pairs = {"problem": problems, "component": components.start + in_block, "score": changes.scores}
 
     if confidence is None or not len(rows):
         return Findings(pairs | _in_points(points, rows, changes.stretches), {}, options, screening)
     tested = estimate_changes(found, changes, confidence)
-    owners, better = better_tests(found, changes, tested.estimates.log_p, options, confidence)
+    offers = better_tests(found, changes, tested.estimates.log_p, options, confidence)
     pairs |= _by_name(points, rows, tested)
     pairs["location_low"] = points[rows, places.likely[:, 0] - 1] + 1
     pairs["location_high"] = points[rows, places.likely[:, 1]]
-    others = _by_name(points, rows[owners], better) | {"pair": owners}
+    owners = rows[offers.changes]
+    others = _by_name(points, owners, offers.tested) | {"pair": offers.changes}
+    others["earliest"] = points[owners, offers.knots[:, 0] - 1] + 1
+    others["latest"] = points[owners, offers.knots[:, 1]]
     return Findings(pairs, others, options, screening)
 
 
