@@ -89,7 +89,7 @@ class _Search:
         knots[:, 2] = np.maximum(knots[:, 2], knots[:, 1] + self.min_size)
         which, same = self._same_changes(hits, knots, changes)
         known, places = changes.subset(same), knots[which, 1]
-        # The ladder pulls a hit to where long stretches fit, so the candidate's own place is better.
+        # The ladder pulls a hit to where long stretches fit, so a candidate's own place is better.
         will_do = hits_at(found, known.rows, spans[which], known.knots[:, 1]).spans
         places[will_do] = known.knots[will_do, 1]
         # Its own test holds only between its own stretches. Beyond those it gives way to the hit,
