@@ -12,9 +12,10 @@ from xcpsi._core.types import Floats
 # The entries of `Covariance.tails`. The first two are a single point's, and averaging dilutes
 # them. The third stands for the error of the estimated variance, which no averaging removes.
 SKEWNESS, KURTOSIS, DOUBT = range(3)
-# Standard errors. Once outliers are skipped no tail stays exponential, so from here on it is taken
-# to fall as fast as the normal one does there.
-_FARTHEST = 8.0
+# An exponential tail would leave even a huge effect in doubt near the edge of its region. So beyond
+# this many standard errors and this normal score, which chance does not reach in any record, the
+# tail is taken to fall as fast as the normal one does there.
+_FARTHEST, _RAREST = 8.0, 7.0
 _LEAST_KURTOSIS = 1e-9  # normal to within rounding
 
 
@@ -38,17 +39,25 @@ def dilution_of(taps: Floats) -> Floats:
 
 def normal_scores(z: Floats, shapes: Floats) -> Floats:
     """The standard normal values that are as rare as `z` (T, ...), in standard errors."""
-    near = np.clip(z, -_FARTHEST, _FARTHEST)
-    scores = _signed_root(near, shapes)
+    farthest = np.full((len(z), *[1] * (z.ndim - 1)), _RAREST)
+    low, high = (effects_at(side * farthest, shapes) for side in (-1, 1))
+    near = np.clip(z, np.minimum(low, -_FARTHEST), np.maximum(high, _FARTHEST))
+    width, centre, scale = _family(shapes, z.ndim)
+    scores = width * np.sinh((np.arcsinh(centre + near / scale) - np.arcsinh(centre)) / 2)
     return np.where(z == near, scores, np.sign(z) * np.sqrt(scores**2 + (z**2 - near**2)))
 
 
-def _signed_root(z: Floats, shapes: Floats) -> Floats:
-    skewness, kurtosis = (part.reshape(-1, *[1] * (z.ndim - 1)) for part in shapes.T)
+def effects_at(scores: Floats, shapes: Floats) -> Floats:
+    """The effects, in standard errors, that have these normal `scores` (T, ...) up to `_RAREST`."""
+    width, centre, scale = _family(shapes, scores.ndim)
+    return scale * (np.sinh(2 * np.arcsinh(scores / width) + np.arcsinh(centre)) - centre)
+
+
+def _family(shapes: Floats, n_dims: int) -> tuple[Floats, Floats, Floats]:
+    skewness, kurtosis = (part.reshape(-1, *[1] * (n_dims - 1)) for part in shapes.T)
     # The family needs a kurtosis over 5/3 of the squared skewness, and degenerates near that.
     kurtosis = np.maximum(kurtosis, np.maximum(2 * skewness**2, _LEAST_KURTOSIS))
     steepness = 9 / (3 * kurtosis - 4 * skewness**2)
     asymmetry = skewness * np.sqrt(steepness) / 3
-    centre = asymmetry / np.sqrt(1 - asymmetry**2)
-    angle = np.arcsinh(centre + z / np.sqrt(steepness * (1 - asymmetry**2))) - np.arcsinh(centre)
-    return 2 * np.sqrt(steepness) * np.sinh(angle / 2)
+    symmetry = np.sqrt(1 - asymmetry**2)
+    return 2 * np.sqrt(steepness), asymmetry / symmetry, np.sqrt(steepness) * symmetry

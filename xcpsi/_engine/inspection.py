@@ -7,25 +7,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xcpsi._core.levels import Levels
-from xcpsi._core.types import Floats, Ints
+from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._engine.reads import Points, Read, as_index, shifted, within
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.screening import value_range
 from xcpsi._engine.skipping import Skipped
 from xcpsi._noise.inspection.cohort_levels import cells_of, least_levels
-from xcpsi._noise.inspection.inspect import inspect
+from xcpsi._noise.inspection.inspect import Traits, inspect
 from xcpsi._noise.inspection.packed import runs_of
 
 _TASK_VALUES = 1 << 17  # The many passes of a task then stay in the processor's cache.
 _LONGEST_SPAN = 1 << 21  # points; a task holds about 100 bytes for each
 _SECONDS_PER_VALUE = 6e-8
+_SHORTEST_GAP = 64  # Shorter ones may be too many to list, and leave no piece of a sample empty.
 
 
 class Inspected(NamedTuple):
     skipped: Skipped
     fill_values: Floats
-    outlying: Floats  # (P, D): see `Inspection`
     levels: Levels | None
+    exact: Skipped  # see `Inspection`
+    unmeasured: Skipped  # the skipped and the exact points, which the noise estimate does not see
+    gaps: Skipped  # the long stretches that hold only those and NaN
+    traits: Traits  # of the flattened series
 
 
 class _Span(NamedTuple):
@@ -34,6 +38,7 @@ class _Span(NamedTuple):
     points: range
     sequences: list[Points]  # counted from its start
     cells: Ints | None  # None where no series has company
+    keeps: bool
 
     def order(self) -> Ints:
         """The points with the sequences laid end to end."""
@@ -44,43 +49,65 @@ class _Span(NamedTuple):
 class _Block(NamedTuple):
     """With flat indices into the whole array."""
 
-    starts: Ints
-    stops: Ints
+    skipped: Ints  # (runs, 2): their starts and stops
+    exact: Ints
+    unmeasured: Ints
+    gaps: Ints
     fill_values: Floats
-    outlying: Floats
     excess: Floats
-    usual: Floats
     level_starts: Ints
     level_values: Floats
+    traits: Traits
 
 
-def inspect_all(runner: Runner, shape: tuple[int, ...], sequences: list[Points]) -> Inspected:
+def inspect_all(
+    runner: Runner, shape: tuple[int, ...], sequences: list[Points], keeps: bool = False
+) -> Inspected:
+    """`keeps` says that the analysis will not skip what is found."""
     n_points = shape[2]
     n_spans = -(-n_points // _LONGEST_SPAN)
     bounds = [n_points * index // n_spans for index in range(n_spans + 1)]
     spans = [
-        _inspect_span(runner, shape, _span(shape, sequences, range(*ends)))
+        _inspect_span(runner, shape, _span(shape, sequences, range(*ends), keeps))
         for ends in pairwise(bounds)
     ]
     if n_spans > 1:
         spans = _on_one_scale(spans, bounds[:-1], n_points)
-    whole = _Block(*map(np.concatenate, zip(*spans, strict=True)))
-    order, levels = np.argsort(whole.starts), None
+    whole, levels = _joined(spans), None
     if len(whole.level_starts):
         series, starts = np.divmod(whole.level_starts, n_points)
         levels = Levels.from_runs(shape, series, starts, whole.level_values)
-    return Inspected(
-        Skipped(shape, whole.starts[order], whole.stops[order]),
-        np.unique(whole.fill_values),
-        whole.outlying.reshape(-1, *shape[:2]).mean(axis=0),
-        levels,
+    skipped, exact, unmeasured, gaps = (
+        Skipped(shape, *np.sort(runs, axis=0).T.copy())
+        for runs in (whole.skipped, whole.exact, whole.unmeasured, whole.gaps)
+    )
+    fills, traits = np.unique(whole.fill_values), _of_all_spans([span.traits for span in spans])
+    return Inspected(skipped, fills, levels, exact, unmeasured, gaps, traits)
+
+
+def _joined(blocks: list[_Block]) -> _Block:
+    *arrays, traits = zip(*blocks, strict=True)
+    joined: list[Any] = [np.concatenate(each) for each in arrays]
+    return _Block._make([*joined, Traits(*map(np.concatenate, zip(*traits, strict=True)))])
+
+
+def _of_all_spans(spans: list[Traits]) -> Traits:
+    each = Traits(*map(np.array, zip(*spans, strict=True)))
+    moves = np.isfinite(each.resolution)
+    return Traits(
+        each.resolution.min(axis=0),
+        each.usual.min(axis=0),
+        (each.is_staircase | ~moves).all(axis=0),
+        each.ends_on_outlier[-1],
+        each.kept.sum(axis=0) / np.maximum(moves.sum(axis=0), 1)[:, None],
     )
 
 
-def _span(shape: tuple[int, ...], sequences: list[Points], points: range) -> _Span:
+def _span(shape: tuple[int, ...], sequences: list[Points], points: range, keeps: bool) -> _Span:
     parts = [shifted(part, points.start) for each in sequences if len(part := within(each, points))]
     lengths = list(map(len, parts))
-    return _Span(points, parts, cells_of(lengths, shape[0] * shape[1]) if shape[1] > 1 else None)
+    cells = cells_of(lengths, shape[0] * shape[1]) if shape[1] > 1 else None
+    return _Span(points, parts, cells, keeps)
 
 
 def _inspect_span(runner: Runner, shape: tuple[int, ...], span: _Span) -> _Block:
@@ -103,7 +130,7 @@ def _inspect_span(runner: Runner, shape: tuple[int, ...], span: _Span) -> _Block
     ]
     seconds = _SECONDS_PER_VALUE * n_problems * n_components * len(span.points)
     blocks = runner.fetch(runner.map("inspecting", _inspect, calls, seconds))
-    whole = _Block(*map(np.concatenate, zip(*blocks, strict=True)))
+    whole = _joined(blocks)
     floors = least_levels(whole.excess.reshape(n_problems, n_components, -1, 2))
     whole = whole._replace(excess=np.empty(0))
     return _raised(whole, shape, span, floors) if floors.any() else whole
@@ -126,7 +153,7 @@ def _raised(block: _Block, shape: tuple[int, ...], span: _Span, floors: Floats) 
 
 def _on_one_scale(spans: list[_Block], starts: list[int], n_points: int) -> list[_Block]:
     """With levels relative to each series' least usual level, in place of each span's own."""
-    usual = np.array([span.usual for span in spans])
+    usual = np.array([span.traits.usual for span in spans])
     is_known = np.isfinite(usual)
     ratios = np.divide(usual, usual.min(axis=0), out=np.ones_like(usual), where=is_known)
     rescaled = []
@@ -149,24 +176,30 @@ def _inspect(span: _Span, first_series: int, n_points: int, values: NDArray[Any]
     groups = np.repeat(np.arange(len(span.sequences)), list(map(len, span.sequences)))
     order = span.order()
     is_scattered = bool((np.diff(order) < 0).any())
-    found = inspect(np.take(rows, order, axis=1) if is_scattered else rows, groups, span.cells)
+    rows = np.take(rows, order, axis=1) if is_scattered else rows
+    found = inspect(rows, groups, span.cells, keeps=span.keeps)
     back = np.argsort(order) if is_scattered else np.s_[:]
 
     def in_whole_array(indices: Ints, width: int) -> Ints:
         series, points = np.divmod(indices, width)
         return (first_series + series) * n_points + span.points.start + points
 
-    # A column of padding ends every run with its series.
-    starts, stops = runs_of(np.pad(found.skipped[:, back], [(0, 0), (0, 1)]).ravel())
+    def runs(mask: Bools, shortest: int = 1) -> Ints:
+        # A column of padding ends every run with its series.
+        ends = np.stack(runs_of(np.pad(mask[:, back], [(0, 0), (0, 1)]).ravel()), axis=1)
+        return in_whole_array(ends[ends[:, 1] - ends[:, 0] >= shortest], len(span.points) + 1)
+
+    unmeasured = found.skipped | found.exact
     levels = np.ones((0, 1)) if found.levels is None else found.levels[:, back]
     changes = np.flatnonzero(np.diff(levels, prepend=1.0))
     return _Block(
-        in_whole_array(starts, len(span.points) + 1),
-        in_whole_array(stops, len(span.points) + 1),
+        runs(found.skipped),
+        runs(found.exact),
+        runs(unmeasured),
+        runs(unmeasured | np.isnan(rows), _SHORTEST_GAP),
         found.fill_values,
-        found.outlying,
         found.excess,
-        found.usual,
         in_whole_array(changes, len(span.points)),
         levels.ravel()[changes],
+        found.traits,
     )

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcpsi._core.levels import Levels
-from xcpsi._core.types import Floats
+from xcpsi._core.types import Floats, Ints
 from xcpsi._engine.inspection import Inspected
 from xcpsi._engine.reads import Points, Read, as_index
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.screening import value_range
+from xcpsi._engine.skipping import Skipped, SkippingRunner
 from xcpsi._noise.automatic.fit import Fit, fit_noise
+from xcpsi._noise.inspection.inspect import Traits
 from xcpsi._noise.pooled import lag_sums, means
 
 _SAMPLE_VALUES = 1 << 20
@@ -26,15 +28,24 @@ _SECONDS_PER_VALUE = 3e-7
 
 def sample_points(sequences: list[Points], n_components: int, window: int) -> list[Points]:
     """All the sequences, or evenly spread pieces if they are more than an estimate needs."""
+    return _pieces(sequences, n_components, window)[0]
+
+
+def _pieces(
+    sequences: list[Points], n_components: int, window: int
+) -> tuple[list[Points], list[Points]]:
+    """Those of the sample, and the others."""
     needed = max(min(_GOOD_POINTS, _MOST_VALUES // n_components), _FEWEST_POINTS)
     budget = max(_SAMPLE_VALUES // n_components, needed, _FEWEST_PIECES * window)
     n_points = sum(map(len, sequences))
     if n_points <= budget:
-        return sequences
+        return sequences, []
     length = min(max(budget // _MOST_PIECES, _WINDOWS_PER_PIECE * window), budget // _FEWEST_PIECES)
     pieces = _cut(sequences, length)
     n_taken = max(1, round(len(pieces) * budget / n_points))
-    return [pieces[int((index + 0.5) * len(pieces) / n_taken)] for index in range(n_taken)]
+    taken = [int((index + 0.5) * len(pieces) / n_taken) for index in range(n_taken)]
+    others = np.setdiff1d(np.arange(len(pieces)), taken)
+    return [pieces[index] for index in taken], [pieces[index] for index in others]
 
 
 def _cut(sequences: list[Points], length: int, overlap: int = 0) -> list[Points]:
@@ -43,6 +54,14 @@ def _cut(sequences: list[Points], length: int, overlap: int = 0) -> list[Points]
         for points in sequences
         for start in range(0, len(points), length)
     ]
+
+
+class _Part(NamedTuple):
+    """Some series of a block at some points, which go into the sample from column `start` on."""
+
+    rows: Ints | slice
+    points: Points
+    start: int
 
 
 def fit_problems(
@@ -54,45 +73,79 @@ def fit_problems(
 ) -> list[Fit]:
     """The automatic estimate for each block of problems."""
     n_problems, n_components, _ = shape
-    pieces = sample_points(sequences, n_components, window)
-    n_values = n_components * sum(map(len, pieces))
+    pieces, others = _pieces(sequences, n_components, window)
+    borders = np.cumsum([0, *map(len, pieces)])
+    n_values = n_components * int(borders[-1])
     height = max(1, min(_TASK_SERIES // n_components, _SAMPLE_VALUES // n_values))
-    calls, levels = [], inspected.levels
+    live, levels, calls = SkippingRunner(runner, inspected.unmeasured), inspected.levels, []
     for top in range(0, n_problems, height):
         problems = range(top, min(top + height, n_problems))
+        series = np.arange(top * n_components, problems.stop * n_components)
+        parts = [_Part(np.s_[:], *each) for each in zip(pieces, borders, strict=False)]
+        parts += _stand_ins(inspected.gaps, series, parts, others)
         own = None if levels is None else levels.for_problems(slice(top, problems.stop))
-        samples = (runner.call(_as_sample, Read(problems, piece)) for piece in pieces)
-        calls.append(
-            (
-                window,
-                _Places(own, inspected.outlying[top : problems.stop].ravel(), pieces),
-                *samples,
-            )
-        )
+        plan = _Plan(parts, borders, own, Traits(*(each[series] for each in inspected.traits)))
+        samples = (live.call(_as_sample, part, Read(problems, part.points)) for part in parts)
+        calls.append((window, n_components, plan, *samples))
     return runner.fetch(
         runner.map("estimating noise", _fit, calls, n_problems * n_values * _SECONDS_PER_VALUE)
     )
 
 
-class _Places(NamedTuple):
+def _stand_ins(
+    gaps: Skipped, series: Ints, parts: list[_Part], others: list[Points]
+) -> list[_Part]:
+    """Other pieces, for the series that are missing in most of the sample.
+
+    Each piece can stand in for only one, so series that are observed together stay side by side.
+    """
+    if not (others and len(gaps.starts)):
+        return []
+    lengths = np.append(0, np.cumsum(gaps.stops - gaps.starts))
+
+    def observed(rows: Ints, points: Points) -> Floats:
+        ends = series[rows] * gaps.shape[2] + np.array([[points[0]], [points[-1] + 1]])
+        begun = np.searchsorted(gaps.starts, ends)
+        missing = lengths[begun] - np.maximum(gaps.stops[begun - 1] - ends, 0) * (begun > 0)
+        return len(points) * (1 - (missing[1] - missing[0]) / (ends[1] - ends[0]))
+
+    counts = np.array([observed(np.arange(len(series)), part.points) for part in parts])
+    rows = np.flatnonzero(2 * counts.sum(axis=0) < sum(len(part.points) for part in parts))
+    found = []
+    for place, part in enumerate(parts if len(rows) else ()):
+        options = [points[: len(part.points)] for points in others[place :: len(parts)]]
+        best, most = np.full(len(rows), -1), 2 * counts[place, rows]
+        for option, points in enumerate(options):
+            count = observed(rows, points)
+            best[count > most], most = option, np.maximum(most, count)
+        found += [
+            _Part(rows[best == k], options[k], part.start) for k in np.unique(best[best >= 0])
+        ]
+    return found
+
+
+class _Plan(NamedTuple):
+    parts: list[_Part]  # A later one takes the place of an earlier one.
+    borders: Ints  # of the pieces in the sample, and its end
     levels: Levels | None
-    outlying: Floats
-    pieces: list[Points]
+    traits: Traits
 
 
-def _as_sample(values: Any) -> Any:
-    return np.array(values)  # A copy lets go of the chunk that it was cut from.
+def _as_sample(part: _Part, values: Any) -> Any:
+    # A copy lets go of the chunk that it was cut from.
+    return np.array(values.reshape(-1, values.shape[2])[part.rows])
 
 
-def _fit(window: int, places: _Places, *samples: Any) -> Fit:
-    values = np.concatenate(samples, axis=2, dtype=float)
-    rows = np.ascontiguousarray(values).reshape(-1, values.shape[2])
-    levels = np.ones((len(rows), 1))
-    if places.levels is not None:
-        parts = (places.levels.for_points(as_index(piece)) for piece in places.pieces)
-        levels = np.hstack([part.read(part.profile.ravel(), 0, part.n_points) for part in parts])
-    borders = np.cumsum([0, *map(len, places.pieces[:-1])])
-    return fit_noise(rows, levels, places.outlying, borders, values.shape[1], window)
+def _fit(window: int, n_components: int, plan: _Plan, *samples: Any) -> Fit:
+    values = np.empty((len(samples[0]), plan.borders[-1]))
+    levels = np.ones((len(values), 1) if plan.levels is None else values.shape)
+    for (rows, points, start), sample in zip(plan.parts, samples, strict=True):
+        stop, end = start + len(points), plan.borders[plan.borders > start][0]
+        values[rows, start:stop], values[rows, stop:end] = sample, np.nan
+        if plan.levels is not None:
+            own = plan.levels.for_points(as_index(points))
+            levels[rows, start:stop] = own.read(own.profile.ravel()[rows], 0, len(points))
+    return fit_noise(values, levels, plan.traits, plan.borders[:-1], n_components, window)
 
 
 def pooled_sums(runner: Runner, shape: tuple[int, ...], sequences: list[Points]) -> Any:

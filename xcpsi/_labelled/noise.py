@@ -13,7 +13,6 @@ from xcpsi._engine.inspection import Inspected, inspect_all
 from xcpsi._engine.job import Sequence
 from xcpsi._engine.noise_sample import fit_problems, pooled_sums
 from xcpsi._engine.runners import Runner
-from xcpsi._engine.skipping import SkippingRunner
 from xcpsi._labelled.groups import Group, by_group
 from xcpsi._labelled.layout import Layout
 from xcpsi._noise.automatic.fit import Fit
@@ -55,8 +54,7 @@ def automatic_noise(
     layout: Layout, runner: Runner, groups: list[Group], inspected: Inspected, window: int
 ) -> Noise:
     """Of the live points, at each series' usual level."""
-    live, sequences = SkippingRunner(runner, inspected.skipped), [group.points for group in groups]
-    fits = fit_problems(live, layout.shape, sequences, inspected, window)
+    fits = fit_problems(runner, layout.shape, [group.points for group in groups], inspected, window)
     _warn_of_doubts(layout, fits)
     dims = (*layout.problem_dims, *layout.component_dims)
     axes = tuple(axis_of(layout.data, dim, dim in layout.component_dims) for dim in dims)

@@ -58,7 +58,7 @@ def prepare(
     elif skips or has_levels:
         plain = covariance_for(Noise(), layout)
         check_size(Job(layout.shape, sequences, plain, method, confidence))
-        inspected = inspect_all(runner, layout.shape, [group.points for group in groups])
+        inspected = inspect_all(runner, layout.shape, [group.points for group in groups], not skips)
         skipped, levels = inspected.skipped, inspected.levels
         record = inspection_arrays(skipped if skips else None, levels)
 

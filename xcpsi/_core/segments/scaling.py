@@ -4,9 +4,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from xcpsi._core.segments.segmenter import GAP_DIVISOR, LADDER, Segmenter
-from xcpsi._core.tails import KURTOSIS
+from xcpsi._core.tails import KURTOSIS, SKEWNESS, effects_at
 from xcpsi._core.types import Floats, Ints
 
 # The screening is generous because the test pays for it: 5% of these become false calls.
@@ -22,9 +23,7 @@ _PRICE_OF_LENGTH = 0.1
 _MOST_DRIFT, _WAVE_WINDOWS, _CANDIDATES_IN_DRIFT = 2.5, 2 ** np.arange(5), 3.0
 # It may make more if, up to a window of 4, the variance grows as little as steps make it grow.
 _MOSTLY_WHITE, _CANDIDATES_IN_STEPS = 3.0, 30.0
-# Heavy tails make more short false segments. A variance higher by this share keeps their number
-# under Student's t5; beyond that, more would cost the long segments too much.
-_PER_KURTOSIS, _MOST_FOR_TAILS = 0.05, 0.15
+_CANDIDATES_IN_TAILS = 0.3  # the short false segments that heavy tails may add
 _SHORTEST_LIMIT = 8  # It leaves a gap of two points on each side, as real changes take a few.
 _DEFAULT_WINDOWS = (192, 1024)  # The least tests a step of a third of a standard deviation.
 SCALES = 2 ** np.arange(1, 8)  # the windows at which series are evidence for each other
@@ -74,7 +73,8 @@ def scaling_of(
         variances = np.minimum(
             variances, _despite_drift(ratios, sums, n_points, segmenter.min_size)
         )
-        variances *= 1 + np.minimum(_PER_KURTOSIS * tails[:, KURTOSIS], _MOST_FOR_TAILS)
+        for_tails = ratios[:, 0] * _despite_tails(tails, n_points, segmenter.min_size)
+        variances = np.maximum(variances, for_tails)
     return Scaling(
         np.sqrt(variances),
         _best_windows(sums, n_points, segmenter.max_window),
@@ -95,6 +95,14 @@ def _despite_drift(ratios: Floats, sums: "_SumVariance", n_points: int, min_size
         _equivalent_variances(ratios[drifts], n_points, min_size, candidates),
     )
     return out
+
+
+def _despite_tails(tails: Floats, n_points: int, min_size: int) -> Floats:
+    """(R): the squared unit, in that of the shortest segments, in which few of them are found."""
+    shapes = np.abs(tails[:, [SKEWNESS, KURTOSIS]]) / [np.sqrt(min_size), min_size]
+    score = -ndtri(min(_CANDIDATES_IN_TAILS / n_points, 0.5))
+    heights = effects_at(np.full(len(tails), score), shapes) ** 2
+    return heights / (2 * _white_penalty(n_points, min_size))
 
 
 def _equivalent_variances(

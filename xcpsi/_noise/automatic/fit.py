@@ -10,8 +10,8 @@ from xcpsi._noise.automatic.factors import common_factors
 from xcpsi._noise.automatic.moments import tail_moments
 from xcpsi._noise.automatic.patterns import SWAMPING, Patterns, find_patterns
 from xcpsi._noise.automatic.sample import Sample
-from xcpsi._noise.automatic.shapes import Shapes, fit_shapes
-from xcpsi._noise.automatic.steps import shared_cuts, steps_and_shapes
+from xcpsi._noise.automatic.steps import steps_and_shapes
+from xcpsi._noise.inspection.inspect import Traits
 from xcpsi._noise.inspection.packed import Packed
 from xcpsi._noise.inspection.spread import spreads
 
@@ -37,33 +37,31 @@ class Fit(NamedTuple):
 
 
 def fit_noise(
-    values: Floats, levels: Floats, outlying: Floats, borders: Ints, n_components: int, window: int
+    values: Floats, levels: Floats, traits: Traits, borders: Ints, n_components: int, window: int
 ) -> Fit:
-    """`values` (R, n) holds pieces that begin at `borders`. `levels` is (R, n) or (R, 1).
-
-    `outlying` is the share of each series that was skipped as outliers.
-    """
-    sample, units, floors = _standardised(values, levels, borders, window)
+    """`values` (R, n) holds pieces that begin at `borders`. `levels` is (R, n) or (R, 1)."""
+    sample, units, floors = _standardised(values, levels, traits, borders, window)
     live = ~np.isnan(units)
 
     cuts, shapes = steps_and_shapes(sample, n_components)
     _, starts, stops = sample.segments(cuts)
     segments = np.repeat(np.arange(len(starts)), stops - starts).reshape(values.shape)
     residuals = sample.residuals(cuts)
-    moments = tail_moments(residuals, segments, outlying, n_components)
+    moments = tail_moments(residuals, segments, n_components)
+    # The points that were skipped for the fit, if the analysis keeps them, add white noise.
+    variance = np.maximum(floors, shapes.variances[:, 0])[:, None]
+    total = variance + traits.kept[:, :1]
+    moments = moments * (variance / total) ** [1.5, 2] + traits.kept[:, 1:] / total ** [1.5, 2]
     factors = [np.zeros((0, n_components))] * (len(values) // n_components)
     if n_components > 1:
-        factors, shared = _cohorts(
-            sample, residuals, shapes, live.reshape(-1, n_components), window
-        )
-        if len(shared):
-            cuts = np.union1d(cuts, shared)
-            shapes = fit_shapes(sample.energies(cuts), sample.density, n_components)
+        problems = np.arange(len(values)).reshape(-1, n_components)
+        shared = np.sqrt(variance / total)[:, 0]
+        factors = [_factors(residuals[own], live[own], window) * shared[own] for own in problems]
 
     weights = np.zeros((len(values), len(terms.basis(window))))
     coloured = live & ~shapes.is_white
     weights[coloured] = terms.mixtures(shapes.variances[coloured], window)
-    weights[:, 0] += np.where(
+    weights[:, 0] += traits.kept[:, 0] + np.where(
         coloured,
         np.maximum(floors - shapes.variances[:, 0], 0),
         np.maximum(floors, shapes.variances[:, 0]),
@@ -86,19 +84,20 @@ def fit_noise(
 
 
 def _standardised(
-    values: Floats, levels: Floats, borders: Ints, window: int
+    values: Floats, levels: Floats, traits: Traits, borders: Ints, window: int
 ) -> tuple[Sample, Floats, Floats]:
     """The sample, each series' unit (NaN if it has none), and the least variance in that."""
     n_series, n_points = values.shape
     lengths = np.diff(borders, append=n_points)
     series = Packed.of(values, np.repeat(np.arange(len(borders)), lengths))
-    live = np.isfinite(series.resolution) & (
+    live = np.isfinite(traits.resolution) & (
         np.count_nonzero(~np.isnan(series.steps), axis=1) >= _FEWEST_STEPS
     )
-    steps, resolution = series.steps, np.where(live, series.resolution, 1.0)
+    steps, resolution = series.steps, np.where(live, traits.resolution, 1.0)
     if levels.shape[1] > 1:
         steps = steps / np.take_along_axis(levels, series.points, 1)
-    units = np.where(live, spreads(steps, np.arange(n_series) * n_points, resolution), np.nan)
+    steps = np.where(traits.is_staircase[:, None], 0.0, steps)
+    units = np.where(live, spreads(steps, np.arange(n_series) * n_points, resolution)[0], np.nan)
     if len(odd := units[(units < 1 / _LARGEST_UNIT) | (units > _LARGEST_UNIT)]):
         raise ValueError(
             f"The data moves in steps of about {odd[0]:.1g}, whose squares double precision cannot "
@@ -114,22 +113,16 @@ def _standardised(
     rounding = np.nan_to_num(np.square(resolution / units) / 12)
     centred /= units[:, None]
     floors = np.maximum(rounding, np.nansum(np.square(centred), axis=1) / _LARGEST_SIGNAL)
+    centred[traits.is_staircase] *= 0  # Nothing of it is noise.
     return Sample(centred, levels, borders, n_scales), units, floors
 
 
-def _cohorts(
-    sample: Sample, residuals: Floats, shapes: Shapes, live: Bools, window: int
-) -> tuple[list[Floats], Ints]:
-    """Each problem's common factors, and the cuts at its sites."""
-    factors, shared = [], [np.empty(0, np.int64)]
-    for problem, is_live in enumerate(live):
-        rows = problem * live.shape[1] + np.flatnonzero(is_live)
-        found = common_factors(residuals[rows], window)
-        factors.append(np.zeros((len(found), live.shape[1])))
-        factors[-1][:, is_live] = found
-        if len(rows) > 1:
-            shared.append(shared_cuts(sample, rows, shapes.observed, found))
-    return factors, np.concatenate(shared)
+def _factors(residuals: Floats, live: Bools, window: int) -> Floats:
+    """(F, D), of one problem."""
+    found = common_factors(residuals[live], window)
+    factors = np.zeros((len(found), len(live)))
+    factors[:, live] = found
+    return factors
 
 
 def _patterns(values: Floats, borders: Ints, swamped: Bools) -> Patterns:

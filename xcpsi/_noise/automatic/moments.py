@@ -11,9 +11,6 @@ _KEPT = np.array([0.75 / 1.5**1.5, 0.5])
 # n times the variances of the two estimates in Gaussian noise: 6 and 24 times the sums of the
 # third and fourth powers of those residuals' correlations, which are 1, -2/3 and 1/6.
 _SAMPLING = np.array([2.5, 33.5])
-# Where outliers were skipped, their like remain wherever high neighbours hid them, and those are
-# the places that get selected. So each counts in the kurtosis as a point of this height.
-_OUTLIER_HEIGHT = 4.0
 # Windows of this many points on each side are taken at this stride. Their number times the variance
 # of their kurtosis is 24 times the sum of the fourth powers of their correlations.
 _WINDOW, _STRIDE, _WINDOW_SAMPLING = 8, 2, 36.0
@@ -23,10 +20,10 @@ _OWN_EVIDENCE = 2.0  # standard errors that a difference must reach to count
 _WILD = 10  # One series in this many, at either extreme, counts only as the next one does.
 
 
-def tail_moments(residuals: Floats, segments: Ints, outlying: Floats, n_components: int) -> Floats:
+def tail_moments(residuals: Floats, segments: Ints, n_components: int) -> Floats:
     """(R, 2). `segments` (R, n) numbers each point's. The rows are problems of `n_components`."""
     moments = _of_points(
-        Packed(residuals, segments, segments).without(np.isnan(residuals)), outlying, n_components
+        Packed(residuals, segments, segments).without(np.isnan(residuals)), n_components
     )
     moments[:, 1] = np.maximum(moments[:, 1], _of_windows(residuals, n_components))
     return moments
@@ -58,7 +55,7 @@ def _of_windows(residuals: Floats, n_components: int) -> Floats:
     return np.repeat(np.minimum(2 * _WINDOW * excess, _MOST_FROM_WINDOWS), n_components)
 
 
-def _of_points(packed: Packed, outlying: Floats, n_components: int) -> Floats:
+def _of_points(packed: Packed, n_components: int) -> Floats:
     bends = -np.diff(packed.steps)
     counts = np.count_nonzero(~np.isnan(bends), axis=1)
     bends[np.isnan(bends)] = 0.0
@@ -68,7 +65,6 @@ def _of_points(packed: Packed, outlying: Floats, n_components: int) -> Floats:
     variance[~is_known] = 1.0
     skewness = np.einsum("rn,rn->r", squares, bends) / n / variance**1.5
     kurtosis = np.einsum("rn,rn->r", squares, squares) / n / variance**2 - 3
-    kurtosis += _KEPT[1] * outlying * _OUTLIER_HEIGHT**4
     own, errors = np.stack([skewness, kurtosis], axis=1), _SAMPLING / n[:, None]
     own, errors, weights = (
         each.reshape(-1, n_components, each.shape[1])

@@ -10,9 +10,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from xcpsi._core.segments.partition import Discounts, changes_of, series_of, sweep_series
-from xcpsi._core.segments.residuals import Correlation
-from xcpsi._core.segments.scaling import SCALES, default_penalty
-from xcpsi._core.segments.sites import Cohort, find_discounts
+from xcpsi._core.segments.scaling import default_penalty
 from xcpsi._core.types import Floats, Ints
 from xcpsi._noise.automatic.sample import Sample
 from xcpsi._noise.automatic.shapes import Shapes, fit_shapes
@@ -20,7 +18,6 @@ from xcpsi._noise.automatic.shapes import Shapes, fit_shapes
 _MIN_SIZE = 3  # Shorter events are the noise's tails.
 # Over the detector's penalty. Noise then seldom gets a cut, which would lower its estimate.
 _EXTRA_PENALTY = 3.0
-_CLEAR_SITE = 0.75  # the largest share of the penalty at a site that every component is cut at
 _MOST_ROUNDS = 8  # Most samples settle in three.
 _LEAST_HEIGHT = 4.0  # of a squared statistic, beyond the price of naming the cut's place
 _CERTAIN = 2.0  # times the least height of a lone cut
@@ -32,8 +29,6 @@ _PRICE_OF_HEIGHT = 8.0
 # A few weak steps and a weak drift look alike, and steps are what is sought. So they give way only
 # to noise that fits better by this much.
 _MARGIN = 14.0
-# A cut must also stand out from a wave that three quarters of a cohort have, if it is no handful.
-_FLOOR_QUANTILE, _FEWEST_FOR_A_FLOOR = 0.25, 8
 
 
 def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
@@ -45,7 +40,7 @@ def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
     def settled(cuts: Ints) -> tuple[Ints, Shapes]:
         shapes = shapes_given(cuts)
         for _ in range(_MOST_ROUNDS):
-            standing = _standing_cuts(sample, cuts, _as_wavy_as_most(shapes, n_components))
+            standing = _standing_cuts(sample, cuts, shapes.observed)
             if len(standing) == len(cuts):
                 break
             cuts, shapes = standing, shapes_given(standing)
@@ -72,15 +67,6 @@ def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
     gives_way = saving > _MARGIN
     kept = np.union1d(rivals, cuts[~gives_way[cuts // n_points]])
     return (cuts, shapes) if len(kept) == len(cuts) else settled(kept)
-
-
-def _as_wavy_as_most(shapes: Shapes, n_components: int) -> Floats:
-    """(R, scales). One series' wave can be cut away whole, where a cohort's cannot."""
-    if n_components < _FEWEST_FOR_A_FLOOR:
-        return shapes.observed
-    cohorts = shapes.observed.reshape(-1, n_components, shapes.observed.shape[1])
-    floors = np.quantile(cohorts / cohorts[:, :, :1], _FLOOR_QUANTILE, axis=1, keepdims=True)
-    return np.maximum(cohorts, cohorts[:, :, :1] * floors).reshape(shapes.observed.shape)
 
 
 def _naming(n_points: int, n_cuts: Ints) -> Floats:
@@ -117,21 +103,6 @@ def _standing_cuts(sample: Sample, cuts: Ints, variances: Floats) -> Ints:
         if not falls.any():
             return cuts
         cuts = cuts[~falls]
-
-
-def shared_cuts(sample: Sample, rows: Ints, variances: Floats, factors: Floats) -> Ints:
-    """At the sites of one problem's `rows`, where a change may be too weak to see in any one."""
-    n_points = sample.values.shape[1]
-    scales = np.minimum(np.log2(SCALES).astype(int), variances.shape[1] - 1)
-    own = 1 - np.square(factors).sum(axis=0)
-    correlation = Correlation(own, factors) if len(factors) else None
-    # The pieces are centred, and a false site at a border between them does no harm.
-    cohort = Cohort(
-        sample.values[rows], sample.levels[rows], variances[rows][:, scales], correlation
-    )
-    found = find_discounts(cohort, n_points, default_penalty(n_points, _MIN_SIZE), one_by_one=False)
-    found = found.subset(found.shares <= _CLEAR_SITE)
-    return rows[found.series] * n_points + found.locations
 
 
 def _penalty(sample: Sample) -> float:

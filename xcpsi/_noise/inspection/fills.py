@@ -5,14 +5,25 @@ from itertools import product
 import numpy as np
 
 from xcpsi._core.types import Bools, Floats
-from xcpsi._noise.inspection.dead import COARSE, FEWEST_MOVES
+from xcpsi._noise.inspection.runs import FEWEST_MOVES, JUMP
 from xcpsi._noise.inspection.packed import FUZZ, Packed, runs_of
 
 # A fill value is whole or recurs exactly. It lies this many times the range of the other values
-# from them, or if it recurs often, this many of their usual steps. No tail of noise does either.
-_RANGES, _STEPS = 3.0, 6.0
+# from them, or if it recurs often, a jump away. No tail of noise does either.
+_RANGES = 3.0
 _MOST_CODES = 2  # at either end of a series' values
 _HUGE = 1e15
+_SENTINELS = {
+    -1,
+    -(2**15),
+    1 - 2**15,
+    2**15 - 1,
+    2**16 - 1,
+    -(2**31),
+    1 - 2**31,
+    2**31 - 1,
+    2**32 - 1,
+}
 _SCATTERED = 2.5  # the mean length of a value's runs, up to which they are no segments
 
 
@@ -55,9 +66,9 @@ def _is_code(code: float, distance: float, values: Floats, live: Floats) -> bool
     if len(steps) < FEWEST_MOVES or not (times > 1 or code == round(code)):
         return False
     usual = np.median(steps)
-    if not (distance > _RANGES * np.ptp(live) or (distance > _STEPS * usual and times > 2)):
+    if not (distance > _RANGES * np.ptp(live) or (distance > JUMP * usual and times > 2)):
         return False
-    # In a coarse series, a run of one far value may well be a real state.
-    is_nines = abs(code) >= 99 and set(f"{abs(code):.10g}") <= set("9.")
+    # Long runs of a far value are a state of the series, unless it is written like a code.
+    has_one_digit = abs(code) >= 99 and len(set(f"{abs(code):.7g}") - {"."}) == 1
     is_scattered = times <= _SCATTERED * len(runs_of(values == code)[0])
-    return bool(steps.min() <= COARSE * usual or is_nines or abs(code) >= _HUGE or is_scattered)
+    return bool(has_one_digit or code in _SENTINELS or abs(code) >= _HUGE or is_scattered)

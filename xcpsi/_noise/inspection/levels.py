@@ -1,98 +1,114 @@
-"""The places at which a series' noise level changes."""
-
-from typing import NamedTuple
+"""The stretches of one noise level in each series."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from xcpsi._core.segments.partition import Discounts, changes_of, series_of, sweep_series
 from xcpsi._core.segments.scaling import default_penalty
 from xcpsi._core.types import Floats, Ints
-from xcpsi._noise.inspection.packed import Packed, median_of_observed
+from xcpsi._noise.inspection.packed import Packed
 from xcpsi._noise.inspection.spread import spreads
 
 # Of each block of steps, the two largest are left out, as one outlier makes two. The logarithm of
 # the others' mean root is nearly normal.
 _BLOCK, _KEPT = 8, 6
 _BLOCK_SPREAD = 0.22  # its standard deviation in white Gaussian noise, and the least assumed
-
-
-class _Search(NamedTuple):
-    fewest_blocks: int
-    extra_penalty: float  # over the detector's
-
-
-_STRICT, _GENEROUS = _Search(3, 5.0), _Search(2, -1.0)
-_RAISE = 2.0  # over the root of a stretch's length: two standard errors of its log level
+# The search is strict, since a level that is falsely low makes false changes.
+_FEWEST_BLOCKS, _EXTRA_PENALTY = 3, 5.0
 _AT_GROUPS = 0.35  # the share of the penalty between two sequences, whose levels often differ
 _NEAR = np.arange(-2 * _BLOCK, 2 * _BLOCK)  # the steps among which a boundary is placed
 _PLAUSIBLE = 3.0  # log likelihood; points whose level is in doubt get the higher one
+# Over the root of a stretch's length: two standard errors of its log level, or one of its variance.
+_DOUBT = 2.0
+# A series' usual level is this quantile of its points' levels. It is low, so that a model from
+# quiet reference data goes with the quiet part of a series, and is scaled up for the rest.
+_USUAL = 0.25
+_APART, _PLAIN = 4.0, 10.0  # standard deviations of a point, and standard errors of a shift
 
 
-def noise_levels(series: Packed) -> tuple[Ints, Floats]:
-    """The flat index at which each stretch of one level begins, and its standard deviation.
+def noise_levels(series: Packed, resolution: Floats) -> tuple[Ints, Floats]:
+    """The flat index at which each stretch of one level begins, and its `spreads`.
 
-    A level that is falsely low makes false changes, and one that is falsely high only costs a
-    little power. So a strict search gives the levels, and a generous one may only raise them.
+    A level that is falsely high only costs a little power, so a sequence that looks noisier than
+    its stretch gets its own.
     """
-    logs = _block_logs(series)
-    generous = _level_starts(series, logs, _GENEROUS)
-    # Where the generous search finds nothing, the strict one cannot.
-    logs[np.bincount(generous // series.values.shape[1]) == 1] = np.nan
-    starts = _level_starts(series, logs, _STRICT)
-    spread = _spreads(series, starts)
-    finer = np.union1d(starts, np.append(generous, series.borders))
+    starts = _level_starts(series, resolution)
+    spread, finer = spreads(series.steps, starts, resolution), np.union1d(starts, series.borders)
     if len(finer) == len(starts):
         return starts, spread
-    usual, own = spread[np.searchsorted(starts, finer, "right") - 1], _spreads(series, finer)
+    usual = spread[:, np.searchsorted(starts, finer, "right") - 1]
+    own = spreads(series.steps, finer, resolution)
     counts = np.add.reduceat(~np.isnan(series.steps.ravel()), finer, dtype=np.int64)
-    is_raised = (counts >= _KEPT) & (own > usual * np.exp(_RAISE / np.sqrt(np.maximum(counts, 1))))
+    is_raised = own[0] > usual[0] * np.exp(_DOUBT / np.sqrt(np.maximum(counts, 1)))
     is_needed = is_raised | np.roll(is_raised, 1) | np.isin(finer, starts)
-    return finer[is_needed], np.where(is_raised, own, usual)[is_needed]
+    return finer[is_needed], np.where(is_raised, own, usual)[:, is_needed]
 
 
-def _spreads(series: Packed, starts: Ints) -> Floats:
-    return spreads(series.steps, starts, series.resolution[starts // series.values.shape[1]])
+def relative_levels(series: Packed, starts: Ints, spread: Floats) -> tuple[Floats | None, Floats]:
+    """The level of each raw point, and each series' standard deviation at its usual level."""
+    n_series, n_points = series.values.shape
+    if len(starts) == n_series:
+        return None, spread
+    rows, places = np.divmod(starts, n_points)
+    counts = np.add.reduceat(~np.isnan(series.values.ravel()), starts, dtype=np.int64)
+    # A short stretch is singled out because it looks unusual.
+    widened = spread * np.sqrt(1 + _DOUBT / np.sqrt(np.maximum(counts, 1)))
+    order = np.lexsort([widened, rows])
+    wanted = np.cumsum(series.counts) - (1 - _USUAL) * series.counts
+    usual = order[np.searchsorted(np.cumsum(counts[order]), wanted)]
+    for stretch in np.flatnonzero(spread > _APART * spread[usual][rows]):
+        own = series.values[rows[stretch], : series.counts[rows[stretch]]]
+        limit = _most_noise(own, places[stretch], counts[stretch], spread[usual[rows[stretch]]])
+        widened[stretch] = min(widened[stretch], limit)
+    levels = np.ones(len(starts))
+    np.divide(widened, widened[usual][rows], out=levels, where=np.bincount(rows)[rows] > 1)
+    firsts = rows * n_points + series.points[rows, places] * (places > 0)
+    lengths = np.diff(firsts, append=series.values.size)
+    return np.repeat(levels, lengths).reshape(n_series, n_points), spread[usual]
 
 
-def _block_logs(series: Packed) -> Floats:
+def _most_noise(values: Floats, start: int, length: int, quiet: float) -> float:
+    """A level may not explain away a shift that the points of its stretch share."""
+    sides = values[max(start - _BLOCK, 0) : start], values[start + length :][:_BLOCK]
+    offsets = [values[start : start + length] - np.median(side) for side in sides if len(side)]
+    shifts = np.min(offsets * np.sign(np.median(offsets)), axis=0)
+    n_apart = np.count_nonzero(shifts > _APART * quiet)
+    if n_apart < max(0.75 * length, _BLOCK) or shifts.min() < -_APART * quiet:
+        return np.inf
+    return max(shifts.mean() * np.sqrt(length) / _PLAIN, quiet)
+
+
+def _block_logs(series: Packed, resolution: Floats) -> Floats:
     """(R, blocks), in units of their scatter."""
     n_series, n_blocks = len(series.values), series.values.shape[1] // _BLOCK
-    if n_blocks < 2:
-        return np.empty((n_series, 0))
     sizes = np.sort(
         np.abs(series.steps[:, : n_blocks * _BLOCK]).reshape(n_series, n_blocks, _BLOCK)
     )
     # Half the resolution keeps the logarithm finite where counts stand still.
-    resolution = np.nan_to_num(series.resolution, posinf=1.0)[:, None, None]
-    logs = np.log(np.sqrt(sizes[:, :, :_KEPT] + resolution / 2) @ np.ones(_KEPT))
-    scatter = median_of_observed(np.abs(np.diff(logs))) / (ndtri(0.75) * np.sqrt(2))
-    return logs / np.fmax(scatter, _BLOCK_SPREAD)[:, None]
+    least = np.nan_to_num(resolution, posinf=1.0)[:, None, None] / 2
+    logs = np.log(np.sqrt(sizes[:, :, :_KEPT] + least) @ np.ones(_KEPT))
+    moves = np.abs(np.diff(logs))
+    scatter = (
+        np.nansum(moves, axis=1) / np.maximum((moves >= 0).sum(axis=1), 1) * np.sqrt(np.pi) / 2
+    )
+    return logs / np.maximum(scatter, _BLOCK_SPREAD)[:, None]
 
 
-def _level_starts(series: Packed, logs: Floats, search: _Search) -> Ints:
-    (n_series, n_blocks), n_points = logs.shape, series.values.shape[1]
-    firsts = np.arange(n_series) * n_points
-    if n_blocks < 2 * search.fewest_blocks:
+def _level_starts(series: Packed, resolution: Floats) -> Ints:
+    n_series, n_points = series.values.shape
+    firsts, n_blocks = np.arange(n_series) * n_points, n_points // _BLOCK
+    if n_blocks < 2 * _FEWEST_BLOCKS:
         return firsts
     rows, points = np.divmod(series.borders, n_points)
     blocks = np.minimum((points + _BLOCK // 2) // _BLOCK, n_blocks)
     borders = Discounts(rows, blocks, np.full(len(rows), _AT_GROUPS))
-    penalty = default_penalty(n_blocks, search.fewest_blocks) + search.extra_penalty
-    ones = np.ones(n_series)
-    knots = series_of(
-        logs,
-        np.ones((n_series, 1)),
-        ones,
-        penalty * ones,
-        borders.subset(np.lexsort([blocks, rows])),
-    )
-    changes = changes_of(knots, sweep_series(knots, search.fewest_blocks), search.fewest_blocks)
+    penalty, ones = default_penalty(n_blocks, _FEWEST_BLOCKS) + _EXTRA_PENALTY, np.ones(n_series)
+    knots = series_of(_block_logs(series, resolution), ones[:, None], ones, penalty * ones, borders)
+    changes = changes_of(knots, sweep_series(knots, _FEWEST_BLOCKS), _FEWEST_BLOCKS)
     rough = changes.series * n_points + knots.points[changes.series, changes.knots[:, 1]] * _BLOCK
     if not len(rough):
         return firsts
     starts = np.union1d(firsts, rough)
-    spread, after = _spreads(series, starts), np.searchsorted(starts, rough)
+    spread, after = spreads(series.steps, starts, resolution)[0], np.searchsorted(starts, rough)
     refined = _refined(series, rough, spread[after - 1], spread[after])
     return np.union1d(firsts, refined[~np.isnan(series.values.ravel()[refined])])
 

@@ -1,57 +1,69 @@
-"""Runs of one or two points that lie far from the points on both sides."""
+"""Points that lie far from the median of those around them."""
 
 import numpy as np
-from scipy.special import ndtr
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import bdtrc, ndtr
 
-from xcpsi._core.types import Bools, Floats
-from xcpsi._noise.inspection.packed import Packed, neighbours
+from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._noise.inspection.packed import Packed
+from xcpsi._noise.inspection.runs import CHANCE, SHORTEST_LEVEL
 
-_LEAST_DISTANCE = 4.0  # in standard deviations, from the median of three points on either side
-_LEAST_STEPS = 3.5  # the same in steps of the resolution, so that a count of 1 to 3 is no outlier
-# In Gaussian noise that distance is nearly normal, with this mean and standard deviation.
-_NULL_MEAN, _NULL_SPREAD = -0.38, 1.14
+_LEAST_DISTANCE = 4.0  # standard deviations
+# In Gaussian noise a large distance is nearly normal, with this mean and standard deviation.
+_NULL_MEAN, _NULL_SPREAD = -0.3, 1.15
 # The false discovery rate within a series. A clean one then keeps all its points as a rule, while
 # one with many spikes also loses the moderate ones.
 _FALSE_SHARE = 0.05
-_SIDE = np.arange(1, 4)
+_REACHES = np.arange(SHORTEST_LEVEL - 1, 17)
 
 
-def outliers(series: Packed, spread: Floats, second_steps: Floats) -> Bools:
-    """`spread` is the noise at each point, and `second_steps` the differences at lag 2."""
-    shape, values = series.values.shape, series.values.ravel()
-    limit = np.maximum(_LEAST_DISTANCE * spread, _LEAST_STEPS * series.resolution[:, None])
-    # A point that is far from the median of three is far from one of the nearest two.
-    suspect, least = np.zeros(len(values), bool), limit.min(axis=1, keepdims=True)
-    for lag, differences in ((1, series.steps), (2, second_steps)):
-        far = np.flatnonzero(np.abs(differences) > least)
-        for ends in (far, far + lag):
-            suspect[ends] |= np.abs(differences.flat[far]) > limit.flat[ends]
-    places = np.flatnonzero(suspect)
-    rows = places // shape[1]
-    owners = (series.groups + (np.arange(shape[0]) * shape[1])[:, None]).ravel()
-    sides = np.stack([neighbours(values, owners, places, side * _SIDE) for side in (-1, 1)])
-    sides = values[places, None] - sides
+def outliers(series: Packed, spread: Floats) -> tuple[Ints, Floats]:
+    """Their flat places and signed distances. `spread` (R, n) is the noise at each point.
 
-    # A side with fewer than three points has no say.
-    distances = np.where(np.isnan(sides).any(axis=2), np.nan, np.sort(sides)[:, :, 1])
-    low, high = np.fmin.reduce(distances), np.fmax.reduce(distances)
-    distance = np.where(low > 0, low, np.where(high < 0, high, 0.0))
-    # Three or more points together are a segment.
-    alike = sides * np.sign(distance)[:, None] < np.abs(distance)[:, None] / 2
-    is_short = np.cumprod(alike, axis=2).sum(axis=(0, 2)) < 2
-    found = is_short & (np.abs(distance) > limit.ravel()[places])
-    places, rows, heights = (
-        places[found],
-        rows[found],
-        np.abs(distance[found]) / spread.ravel()[places[found]],
-    )
+    A median that reaches k points to each side follows a segment of k + 1. It reaches so far that
+    the series' outliers make no such segment by chance.
+    """
+    n_series, n_points = series.values.shape
+    distances = np.zeros(series.values.shape)
+    _measure(series, spread, _REACHES[0], np.ones(n_series, bool), distances)
+    places = _discoveries(distances, spread, series.counts)
+    rates = np.bincount(places // n_points, minlength=n_series) / np.maximum(series.counts, 1)
+    clusters = series.counts[:, None] * bdtrc(_REACHES, 2 * _REACHES + 1, rates[:, None])
+    reaches = _REACHES[np.count_nonzero(clusters[:, :-1] > CHANCE, axis=1)]
+    for reach in np.setdiff1d(reaches, _REACHES[0]):
+        _measure(series, spread, reach, reaches == reach, distances)
+        places = _discoveries(distances, spread, series.counts)
+    return places, distances.flat[places]
 
-    order = np.lexsort([-heights, rows])
-    places, rows, heights = places[order], rows[order], heights[order]
+
+def _measure(series: Packed, spread: Floats, reach: int, rows: Bools, distances: Floats) -> None:
+    """Fill in the `distances` from the median in these rows, wherever they can be large."""
+    n_points, width = series.values.shape[1], 2 * reach + 1
+    values, least = series.values[rows], _LEAST_DISTANCE * spread.min(axis=1, keepdims=True)[rows]
+    suspect = np.zeros(values.shape, bool)
+    for lag in range(1, reach + 1):
+        is_far = np.abs(values[:, lag:] - values[:, :-lag]) > least
+        suspect[:, lag:] |= is_far
+        suspect[:, :-lag] |= is_far
+    own, points = np.divmod(np.flatnonzero(suspect), n_points)
+    places = np.flatnonzero(rows)[own] * n_points + points
+    # At either end of a sequence, the window keeps its width and lies to one side.
+    starts, stops = series.sequences_at(places)
+    fits = stops - starts >= width
+    if fits.any():
+        firsts = np.clip(places - reach, starts, stops - width)[fits]
+        windows = sliding_window_view(series.values.ravel(), width)[firsts]
+        windows.sort()
+        distances.flat[places[fits]] = series.values.flat[places[fits]] - windows[:, reach]
+
+
+def _discoveries(distances: Floats, spread: Floats, counts: Ints) -> Ints:
+    places = np.flatnonzero(np.abs(distances) > _LEAST_DISTANCE * spread)
+    heights = np.abs(distances.flat[places]) / spread.flat[places]
+    order = np.lexsort([-heights, places // spread.shape[1]])
+    places, heights, rows = places[order], heights[order], places[order] // spread.shape[1]
     ranks = np.arange(1, len(rows) + 1) - np.searchsorted(rows, rows)
-    by_chance = 2 * ndtr((_NULL_MEAN - heights) / _NULL_SPREAD) * series.counts[rows]
-    n_taken = np.zeros(shape[0], np.int64)
+    by_chance = 2 * ndtr((_NULL_MEAN - heights) / _NULL_SPREAD) * counts[rows]
+    n_taken = np.zeros(len(counts), np.int64)
     np.maximum.at(n_taken, rows, ranks * (by_chance <= _FALSE_SHARE * ranks))
-    mask = np.zeros(shape, bool)
-    mask.ravel()[places[ranks <= n_taken[rows]]] = True
-    return mask
+    return places[ranks <= n_taken[rows]]

@@ -62,11 +62,19 @@ class Packed:
     def counts(self) -> Ints:
         return np.count_nonzero(~np.isnan(self.values), axis=1)
 
-    @cached_property
-    def resolution(self) -> Floats:
-        """(R): the least step that each series takes; infinite if it takes none."""
-        sizes = np.abs(self.steps)
-        return sizes.min(axis=1, where=sizes > 0, initial=np.inf)
+    def sequences_at(self, places: Ints) -> tuple[Ints, Ints]:
+        """The flat start and stop of the sequence that holds each of these observed places."""
+        firsts = np.arange(len(self.values)) * self.values.shape[1]
+        edges = np.sort(np.concatenate([firsts, self.borders, firsts + self.counts]))
+        after = np.searchsorted(edges, places, "right")
+        return edges[after - 1], edges[after]
+
+    def unpacked(self, marked: Bools) -> Bools:
+        """The same marks, at the places that the values came from."""
+        rows, places = np.divmod(np.flatnonzero(marked), marked.shape[1])
+        out = np.zeros(marked.shape, bool)
+        out[rows, self.points[rows, places]] = True
+        return out
 
 
 def neighbours(array: Floats, owners: Ints, places: Ints, offsets: Ints) -> Floats:
