@@ -69,7 +69,8 @@ def relative_levels(series: Packed, starts: Ints, spread: Floats) -> tuple[Float
 def _most_noise(values: Floats, start: int, length: int, quiet: float) -> float:
     """A level may not explain away a shift that the points of its stretch share."""
     sides = values[max(start - _BLOCK, 0) : start], values[start + length :][:_BLOCK]
-    offsets = [values[start : start + length] - np.median(side) for side in sides if len(side)]
+    own = values[start : start + length]
+    offsets = np.array([own - np.median(side) for side in sides if len(side)])
     shifts = np.min(offsets * np.sign(np.median(offsets)), axis=0)
     n_apart = np.count_nonzero(shifts > _APART * quiet)
     if n_apart < max(0.75 * length, _BLOCK) or shifts.min() < -_APART * quiet:
