@@ -29,10 +29,7 @@ def test_every_table_runs(shared, name, separator, location, not_components, tmp
     result.to_netcdf(tmp_path / "result.nc")
 
 
-EARLY = pytest.mark.xfail(reason="The first change is placed 3 points early.", strict=True)
-
-
-@pytest.mark.parametrize("window", [None, pytest.param(10, marks=EARLY)])
+@pytest.mark.parametrize("window", [None, 10])
 def test_the_runners_changes_of_pace_are_the_changes_of_stage(window, shared):
     data = xcpsi.from_dataframe(pd.read_csv(shared / "data" / "run_log.csv"), "Time")
     stages = data["Stage"].values

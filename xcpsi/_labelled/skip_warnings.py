@@ -29,3 +29,10 @@ def warn_of_skipped(layout: Layout, inspected: Inspected) -> None:
             f"Many points are outliers, stuck or interpolated, and count as missing: {series}"
             f"{more}, of {layout.shape[2]:,}. {advice}"
         )
+    ending = np.flatnonzero(inspected.traits.ends_on_outlier)
+    if len(ending):
+        more = f" and {len(ending) - 3} more" if len(ending) > 3 else ""
+        warn(
+            f"The last points of {listing(map(name, ending[:3]))}{more} were skipped as outliers. "
+            f"They may be the start of a change, which takes three points to tell. {advice}"
+        )

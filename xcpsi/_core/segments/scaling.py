@@ -23,7 +23,9 @@ _PRICE_OF_LENGTH = 0.1
 _MOST_DRIFT, _WAVE_WINDOWS, _CANDIDATES_IN_DRIFT = 2.5, 2 ** np.arange(5), 3.0
 # It may make more if, up to a window of 4, the variance grows as little as steps make it grow.
 _MOSTLY_WHITE, _CANDIDATES_IN_STEPS = 3.0, 30.0
-_CANDIDATES_IN_TAILS = 0.3  # the short false segments that heavy tails may add
+# The short false segments that heavy tails may add. Long ones have no such tails, and a variance
+# of more than this many times its own would hide them.
+_CANDIDATES_IN_TAILS, _MOST_FOR_TAILS = 3.0, 2.5
 _SHORTEST_LIMIT = 8  # It leaves a gap of two points on each side, as real changes take a few.
 _DEFAULT_WINDOWS = (192, 1024)  # The least tests a step of a third of a standard deviation.
 SCALES = 2 ** np.arange(1, 8)  # the windows at which series are evidence for each other
@@ -102,7 +104,7 @@ def _despite_tails(tails: Floats, n_points: int, min_size: int) -> Floats:
     shapes = np.abs(tails[:, [SKEWNESS, KURTOSIS]]) / [np.sqrt(min_size), min_size]
     score = -ndtri(min(_CANDIDATES_IN_TAILS / n_points, 0.5))
     heights = effects_at(np.full(len(tails), score), shapes) ** 2
-    return heights / (2 * _white_penalty(n_points, min_size))
+    return np.minimum(heights / (2 * _white_penalty(n_points, min_size)), _MOST_FOR_TAILS)
 
 
 def _equivalent_variances(

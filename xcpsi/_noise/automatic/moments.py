@@ -11,52 +11,13 @@ _KEPT = np.array([0.75 / 1.5**1.5, 0.5])
 # n times the variances of the two estimates in Gaussian noise: 6 and 24 times the sums of the
 # third and fourth powers of those residuals' correlations, which are 1, -2/3 and 1/6.
 _SAMPLING = np.array([2.5, 33.5])
-# Windows of this many points on each side are taken at this stride. Their number times the variance
-# of their kurtosis is 24 times the sum of the fourth powers of their correlations.
-_WINDOW, _STRIDE, _WINDOW_SAMPLING = 8, 2, 36.0
-# That of Student's t5. Windows with more than it would give hold steps that were missed.
-_MOST_FROM_WINDOWS = 6.0
 _OWN_EVIDENCE = 2.0  # standard errors that a difference must reach to count
 _WILD = 10  # One series in this many, at either extreme, counts only as the next one does.
 
 
 def tail_moments(residuals: Floats, segments: Ints, n_components: int) -> Floats:
     """(R, 2). `segments` (R, n) numbers each point's. The rows are problems of `n_components`."""
-    moments = _of_points(
-        Packed(residuals, segments, segments).without(np.isnan(residuals)), n_components
-    )
-    moments[:, 1] = np.maximum(moments[:, 1], _of_windows(residuals, n_components))
-    return moments
-
-
-def _of_windows(residuals: Floats, n_components: int) -> Floats:
-    """(R): the kurtosis of single points that would leave each cohort's windows with theirs.
-
-    Waves with rare large crests have heavy tails that no single point shows.
-    """
-    missing = np.isnan(residuals)
-    counts, sums = (
-        np.cumsum(each, axis=1, dtype=float)[:, ::_STRIDE]
-        for each in (~missing, np.where(missing, 0, residuals))
-    )
-    shift = _WINDOW // _STRIDE
-    counts, sums = counts[:, shift:] - counts[:, :-shift], sums[:, shift:] - sums[:, :-shift]
-    before, after = counts[:, :-shift], counts[:, shift:]
-    is_full = np.minimum(before, after) >= _WINDOW / 2
-    squares = np.square(sums[:, shift:] * before - sums[:, :-shift] * after) * is_full
-    squares /= np.maximum(before * after * (before + after), 1)
-    totals, n_windows = squares.sum(axis=1), is_full.sum(axis=1)
-    is_known = totals > 1e-12
-    own = np.square(squares).sum(axis=1) * n_windows / np.where(is_known, totals, 1) ** 2 - 3
-    weights = (n_windows * is_known).reshape(-1, n_components)
-    total = np.maximum(weights.sum(axis=1), 1)
-    excess = (weights * own.reshape(weights.shape)).sum(axis=1) / total
-    excess -= _OWN_EVIDENCE * np.sqrt(_WINDOW_SAMPLING / total)
-    return np.repeat(np.minimum(2 * _WINDOW * excess, _MOST_FROM_WINDOWS), n_components)
-
-
-def _of_points(packed: Packed, n_components: int) -> Floats:
-    bends = -np.diff(packed.steps)
+    bends = -np.diff(Packed(residuals, segments, segments).without(np.isnan(residuals)).steps)
     counts = np.count_nonzero(~np.isnan(bends), axis=1)
     bends[np.isnan(bends)] = 0.0
     squares, n = np.square(bends), np.maximum(counts, 1)

@@ -20,6 +20,7 @@ _LEAST_DRIFT = 0.25  # its variance at a scale of 16, relative to that of the wh
 _MOST_COUNTS = 1000.0
 _PRIOR_SERIES = 1.0  # the weight of the prior against a cohort
 _EM_STEPS = 12
+_MOST_SERIES = 512  # that are fitted at once, as each takes 40 kB, and that a prior is learnt from
 _DENSITIES = 16  # Series that are observed about as densely share a catalogue.
 _TINY = 1e-8  # of the variance from point to point; it keeps a noiseless series finite
 
@@ -39,6 +40,17 @@ def fit_shapes(
     energies: Energies, density: Floats, n_components: int, priors: Floats | None = None
 ) -> Shapes:
     """The rows are problems of `n_components` series. `priors` are learnt unless they are given."""
+    n_series = len(density)
+    if n_series == n_components > _MOST_SERIES:
+
+        def of_some(rows: slice, priors: Floats | None) -> Shapes:
+            own = Energies(energies.counts[rows], energies.squares[rows])
+            return fit_shapes(own, density[rows], len(own.counts), priors)
+
+        priors = of_some(np.s_[:: n_series // _MOST_SERIES + 1], priors).priors
+        tops = range(0, n_series, _MOST_SERIES)
+        blocks = [of_some(np.s_[top : top + _MOST_SERIES], priors) for top in tops]
+        return Shapes(*map(np.concatenate, zip(*blocks, strict=True)))._replace(priors=priors)
     shrink = _MOST_COUNTS / np.maximum(energies.counts, _MOST_COUNTS)
     counts, squares = (
         energies.counts * shrink,

@@ -29,6 +29,8 @@ _PRICE_OF_HEIGHT = 8.0
 # A few weak steps and a weak drift look alike, and steps are what is sought. So they give way only
 # to noise that fits better by this much.
 _MARGIN = 14.0
+# A cut must also stand out from a wave that three quarters of a cohort have, if it is no handful.
+_FLOOR_QUANTILE, _FEWEST_FOR_A_FLOOR = 0.25, 8
 
 
 def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
@@ -40,7 +42,7 @@ def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
     def settled(cuts: Ints) -> tuple[Ints, Shapes]:
         shapes = shapes_given(cuts)
         for _ in range(_MOST_ROUNDS):
-            standing = _standing_cuts(sample, cuts, shapes.observed)
+            standing = _standing_cuts(sample, cuts, _as_wavy_as_most(shapes, n_components))
             if len(standing) == len(cuts):
                 break
             cuts, shapes = standing, shapes_given(standing)
@@ -67,6 +69,15 @@ def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
     gives_way = saving > _MARGIN
     kept = np.union1d(rivals, cuts[~gives_way[cuts // n_points]])
     return (cuts, shapes) if len(kept) == len(cuts) else settled(kept)
+
+
+def _as_wavy_as_most(shapes: Shapes, n_components: int) -> Floats:
+    """(R, scales). One series' wave can be cut away whole, where a cohort's cannot."""
+    if n_components < _FEWEST_FOR_A_FLOOR:
+        return shapes.observed
+    cohorts = shapes.observed.reshape(-1, n_components, shapes.observed.shape[1])
+    floors = np.quantile(cohorts / cohorts[:, :, :1], _FLOOR_QUANTILE, axis=1, keepdims=True)
+    return np.maximum(cohorts, cohorts[:, :, :1] * floors).reshape(shapes.observed.shape)
 
 
 def _naming(n_points: int, n_cuts: Ints) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._noise.inspection.cohort_levels import cell_excess
 from xcpsi._noise.inspection.levels import noise_levels, relative_levels
-from xcpsi._noise.inspection.outliers import outliers
+from xcpsi._noise.inspection.outliers import LEAST_DISTANCE, outliers
 from xcpsi._noise.inspection.readings import readings_of
 from xcpsi._noise.inspection.spread import spreads
 
@@ -68,6 +68,9 @@ def inspect(
         np.add.at(kept, rows, powers / series.counts[rows, None])
         # A reading that is held k times weighs in a mean as k readings of k times the variance.
         kept[:, 0] += runs.holds - 1
+    else:
+        # Their like remain wherever high neighbours hid them, and those places get selected.
+        kept[:, 2] = LEAST_DISTANCE**4 * np.bincount(rows, 1 / series.counts[rows], len(values))
     levels, usual = relative_levels(series, starts, near[0])
     excess = np.zeros((len(values), 1, 2))
     if cells is not None:

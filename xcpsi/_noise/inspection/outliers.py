@@ -8,7 +8,7 @@ from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._noise.inspection.packed import Packed
 from xcpsi._noise.inspection.runs import CHANCE, SHORTEST_LEVEL
 
-_LEAST_DISTANCE = 4.0  # standard deviations
+LEAST_DISTANCE = 4.0  # standard deviations
 # In Gaussian noise a large distance is nearly normal, with this mean and standard deviation.
 _NULL_MEAN, _NULL_SPREAD = -0.3, 1.15
 # The false discovery rate within a series. A clean one then keeps all its points as a rule, while
@@ -39,7 +39,7 @@ def outliers(series: Packed, spread: Floats) -> tuple[Ints, Floats]:
 def _measure(series: Packed, spread: Floats, reach: int, rows: Bools, distances: Floats) -> None:
     """Fill in the `distances` from the median in these rows, wherever they can be large."""
     n_points, width = series.values.shape[1], 2 * reach + 1
-    values, least = series.values[rows], _LEAST_DISTANCE * spread.min(axis=1, keepdims=True)[rows]
+    values, least = series.values[rows], LEAST_DISTANCE * spread.min(axis=1, keepdims=True)[rows]
     suspect = np.zeros(values.shape, bool)
     for lag in range(1, reach + 1):
         is_far = np.abs(values[:, lag:] - values[:, :-lag]) > least
@@ -58,7 +58,7 @@ def _measure(series: Packed, spread: Floats, reach: int, rows: Bools, distances:
 
 
 def _discoveries(distances: Floats, spread: Floats, counts: Ints) -> Ints:
-    places = np.flatnonzero(np.abs(distances) > _LEAST_DISTANCE * spread)
+    places = np.flatnonzero(np.abs(distances) > LEAST_DISTANCE * spread)
     heights = np.abs(distances.flat[places]) / spread.flat[places]
     order = np.lexsort([-heights, places // spread.shape[1]])
     places, heights, rows = places[order], heights[order], places[order] // spread.shape[1]
