@@ -97,7 +97,7 @@ def _of_all_spans(spans: list[Traits]) -> Traits:
     return Traits(
         each.resolution.min(axis=0),
         each.usual.min(axis=0),
-        (each.is_staircase | ~moves).all(axis=0),
+        np.logical_and.reduce(each.is_staircase | ~moves),
         each.ends_on_outlier[-1],
         each.kept.sum(axis=0) / np.maximum(moves.sum(axis=0), 1)[:, None],
     )

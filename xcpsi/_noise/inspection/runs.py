@@ -33,9 +33,8 @@ class Runs(NamedTuple):
 
 def equal_runs(series: Packed, resolution: Floats) -> Runs:
     (n_series, n_points), flat = series.values.shape, series.values.ravel()
-    out = Runs(
-        *np.zeros((2, n_series, n_points), bool), np.zeros(n_series, bool), np.ones(n_series)
-    )
+    nowhere = np.zeros((n_series, n_points), bool)
+    out = Runs(nowhere, nowhere, np.zeros(n_series, bool), np.ones(n_series))
     ties = series.steps == 0
     if not ties.any():
         return out
@@ -47,8 +46,8 @@ def equal_runs(series: Packed, resolution: Floats) -> Runs:
 
     # By chance a value follows itself no more often than it comes back after one other.
     excess = (lengths > 1) - 1.0 * np.append(values[2:] == values[:-2], [False, False])[: len(rows)]
-    excess = np.bincount(rows, excess * ~at_floor, n_series)
-    excess /= np.maximum(np.bincount(rows, ~at_floor, n_series), 1)
+    n_off_floor = np.maximum(np.bincount(rows, ~at_floor, n_series), 1)
+    excess = np.bincount(rows, excess * ~at_floor, n_series) / n_off_floor
     is_holding = excess > _HOLDING + np.maximum(n_runs, 1) ** -0.5
     for row in np.flatnonzero(is_holding):
         own = slice(*np.searchsorted(rows, [row, row + 1]))
@@ -77,9 +76,10 @@ def equal_runs(series: Packed, resolution: Floats) -> Runs:
     is_held = (is_holding & is_noisy)[rows]
     is_held[long[is_odd]], is_held[levels] = True, False
     stops = starts + lengths
-    out.repeats.flat = mask_of(starts[is_held] + 1, stops[is_held], len(flat))
-    out.exact.flat = mask_of(starts[levels], stops[levels], len(flat))
-    return out
+    return out._replace(
+        repeats=mask_of(starts[is_held] + 1, stops[is_held], len(flat)).reshape(n_series, -1),
+        exact=mask_of(starts[levels], stops[levels], len(flat)).reshape(n_series, -1),
+    )
 
 
 def beyond_chance(chance_each: Floats, n_in_a_row: Ints, n_tried: Ints) -> Bools:
