@@ -14,7 +14,7 @@ from xcpsi._core.types import Floats
 SKEWNESS, KURTOSIS, DOUBT = range(3)
 # An exponential tail would leave even a huge effect in doubt near the edge of its region. So beyond
 # this many standard errors and this normal score, which chance does not reach in any record, the
-# tail is taken to fall as fast as the normal one does there.
+# tail is taken to fall as a normal one does from that many standard errors on.
 _FARTHEST, _RAREST = 8.0, 7.0
 _LEAST_KURTOSIS = 1e-9  # normal to within rounding
 
@@ -44,7 +44,8 @@ def normal_scores(z: Floats, shapes: Floats) -> Floats:
     near = np.clip(z, np.minimum(low, -_FARTHEST), np.maximum(high, _FARTHEST))
     width, centre, scale = _family(shapes, z.ndim)
     scores = width * np.sinh((np.arcsinh(centre + near / scale) - np.arcsinh(centre)) / 2)
-    return np.where(z == near, scores, np.sign(z) * np.sqrt(scores**2 + (z**2 - near**2)))
+    beyond = (z**2 - near**2) * np.square(_FARTHEST / np.maximum(np.abs(near), _FARTHEST))
+    return np.where(z == near, scores, np.sign(z) * np.sqrt(scores**2 + beyond))
 
 
 def effects_at(scores: Floats, shapes: Floats) -> Floats:
