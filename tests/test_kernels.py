@@ -71,6 +71,22 @@ builtins.__import__ = refuse
     assert run(hide + ONE_KERNEL + check, NUMBA_CACHE_DIR=tmp_path) == "[1] compiled\n"
 
 
+def test_a_subroutine_is_compiled_once_and_the_collector_is_left_as_it_was(tmp_path):
+    code = """
+import gc, numpy as np
+from xcpsi._core import intervals, jit
+@jit.subroutine
+def twice(edges):
+    return intervals.append_interval(edges, intervals.append_interval(edges, 0, 0., 1.), 2., 3.)
+for switch in (gc.enable, gc.disable):
+    switch()
+    edges = np.zeros((3, 2), "f8" if gc.isenabled() else "f4")
+    size = jit.numba.njit(lambda edges: twice(edges))(edges)
+    print(size, len(intervals.append_interval.signatures), gc.isenabled())
+"""
+    assert run(code, NUMBA_CACHE_DIR=tmp_path) == "2 1 True\n2 2 False\n"
+
+
 def test_only_one_module_knows_numbas_internals():
     private = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper", "._cache", "numba.core")
     files = (ROOT / "xcpsi").rglob("*.py")

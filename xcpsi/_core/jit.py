@@ -1,5 +1,6 @@
 """The decorators of all kernels. With NUMBA_DISABLE_JIT=1 they leave plain Python."""
 
+import gc
 import hashlib
 import inspect
 import multiprocessing
@@ -14,7 +15,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from xcpsi._core.numba_internals import guard_cache, key_cache_by, speed_options
+from xcpsi._core.numba_internals import guard_cache, ignore_literals, key_cache_by, speed_options
 from xcpsi._imports import in_use
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -39,21 +40,17 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-def subroutine(function: Function) -> Function:
+def subroutine(function: Function, forceinline: bool = False) -> Function:
     """Compile a function that only kernels call."""
     options = _OPTIONS | speed_options(called_from_python=False)
-    return cast(Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(forceinline=forceinline, **options)(function)
+    ignore_literals(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:
     """Compile a subroutine so short that passing its arrays would cost more than its work."""
-    options = _OPTIONS | speed_options(called_from_python=False)
-    return cast(Function, numba.njit(forceinline=True, **options)(function))
-
-
-def spliced(function: Function) -> Function:
-    """Compile a long subroutine as part of its only caller, and not first by itself as well."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return subroutine(function, forceinline=True)
 
 
 @cache
@@ -76,22 +73,32 @@ def _digest(path: Path) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:8]
 
 
-class _Announcer(event.Listener):
-    """Explains the wait, when the first kernel of a process is not in the cache."""
+class _Compilations(event.Listener):
+    """Explains the first wait of a process, and shortens each. Numba makes one at a time."""
 
-    has_spoken = False
+    has_spoken, depth, was_collecting = False, 0, False
 
     def on_start(self, started: Any) -> None:
-        function = getattr(started.data["dispatcher"], "py_func", None)
-        if self.has_spoken or not str(getattr(function, "__module__", "")).startswith("xcpsi."):
+        if not _is_ours(started):
             return
-        self.has_spoken = True
-        if _is_watched():
+        if not self.has_spoken and _is_watched():
             message = "xcpsi: compiling for this machine, once. This takes some seconds."
             print(message, file=sys.stderr, flush=True)
+        if not self.depth:  # Collecting garbage meanwhile would take a tenth of the time.
+            self.was_collecting = gc.isenabled()
+            gc.disable()
+        self.has_spoken, self.depth = True, self.depth + 1
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if _is_ours(ended):
+            self.depth -= 1
+            if not self.depth and self.was_collecting:
+                gc.enable()
+
+
+def _is_ours(compilation: Any) -> bool:
+    function = getattr(compilation.data["dispatcher"], "py_func", None)
+    return str(getattr(function, "__module__", "")).startswith("xcpsi.")
 
 
 def _is_watched() -> bool:
@@ -102,4 +109,4 @@ def _is_watched() -> bool:
     return hasattr(shell, "kernel") or getattr(sys.stderr, "isatty", bool)()
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Compilations())

@@ -1,6 +1,7 @@
 """All that rests on undocumented parts of Numba. Kernels need only `array_data` of it."""
 
 import contextlib
+import copy
 import pickle
 import zlib
 from typing import Any
@@ -12,16 +13,53 @@ _SPEED_OPTIONS = {
     # Every entry point that is left out saves compile time.
     "no_cfunc_wrapper": True,
 }
+# Later releases compile in the usual way until they have been tried, as a mistake here can crash.
+_NEWEST_TRIED = (0, 68)
 
 
-def speed_options(called_from_python: bool) -> dict[str, bool]:
+def speed_options(called_from_python: bool) -> dict[str, Any]:
     """The options for `numba.njit` that this release of Numba knows."""
     try:
+        from numba import version_info
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
         return {}
     wanted = _SPEED_OPTIONS | {"no_cpython_wrapper": not called_from_python}
-    return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
+    known = {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
+    if called_from_python or version_info.short > _NEWEST_TRIED:
+        return known
+    return known | {"pipeline_class": _compiler_for_linking}
+
+
+def _compiler_for_linking(*args: Any) -> Any:
+    """One that stops at LLVM's IR, which is optimised once, as part of each kernel that calls it.
+
+    Numba would optimise a subroutine with all that it calls, and make machine code that never runs.
+    """
+    from numba.core.compiler import Compiler
+
+    compiler = Compiler(*args)
+    context = compiler.state.targetctx = copy.copy(compiler.state.targetctx)
+    own = compiler.state.library = context.codegen().create_library("subroutine")
+    own._optimize_functions = own._optimize_final_module = lambda *_: None
+    own._finalize_final_module = lambda: setattr(own, "_finalized", True)
+    usual = context.get_executable
+
+    def get_executable(library: Any, *rest: Any) -> Any:
+        """Callers only look the subroutine up by it, so any built-in method of its own will do."""
+        return object().__sizeof__ if library is own else usual(library, *rest)
+
+    context.get_executable = get_executable
+    return compiler
+
+
+def ignore_literals(dispatcher: Any) -> None:
+    """Numba would compile a subroutine again for each constant that a caller passes."""
+    with contextlib.suppress(AttributeError, ImportError):
+        from numba.core.types.misc import unliteral
+
+        usual = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, kws: usual(tuple(map(unliteral, args)), kws)
 
 
 def array_data(context: Any, builder: Any, array_type: Any, array: Any) -> Any:

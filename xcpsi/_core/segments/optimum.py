@@ -149,26 +149,25 @@ def best_solution(
         work.sums0[knot] = line.knots.sums[knot] + z0 * line.slopes[knot]
         work.sums1[knot] = line.knots.sums[knot] + z1 * line.slopes[knot]
         best[knot] = line.before[knot]
-    origin = int(size < 0)  # Zero. The literal would make Numba compile `_solve` a second time.
 
     # `previous` comes before the event's change wherever one of the event's next changes follows.
     if making:
-        _solve(line, work, min_size, at_apex, origin, origin, event.previous_stop)
+        _solve(line, work, min_size, at_apex, 0, 0, event.previous_stop)
         previous = _best_start(line, work, change, event.previous_start, event.previous_stop)
         best[change] = _through(line, work, previous, change)
         for knot in range(event.next_start, event.next_stop):
             best[knot] = _through(line, work, change, knot)
         _solve(line, work, min_size, at_apex, event.next_start, event.next_start, size)
     elif at_apex:
-        _solve(line, work, min_size, at_apex, origin, origin, event.next_start)
+        _solve(line, work, min_size, at_apex, 0, 0, event.next_start)
         previous, unbound = _start_outside(line, event, work, min_size), best[change]
         best[change] = _through(line, work, previous, change)
-        _solve(line, work, min_size, at_apex, origin, event.next_start, event.next_stop)
+        _solve(line, work, min_size, at_apex, 0, event.next_start, event.next_stop)
         best[change] = unbound
-        _solve(line, work, min_size, at_apex, origin, event.next_stop, size)
+        _solve(line, work, min_size, at_apex, 0, event.next_stop, size)
     else:
-        _solve(line, work, min_size, at_apex, origin, origin, size)
-        previous = _best_start(line, work, change, origin, _stop_before(line, change, min_size))
+        _solve(line, work, min_size, at_apex, 0, 0, size)
+        previous = _best_start(line, work, change, 0, _stop_before(line, change, min_size))
     return _trace(line, event, work, min_size, making, previous)
 
 

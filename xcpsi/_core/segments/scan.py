@@ -147,7 +147,6 @@ def _scan_tiles(
 ) -> None:
     sums, squares, min_size = room.sums, room.squares, series.min_size
     uneven = int(series.levels.shape[1] > 1)
-    no_gap = int(uneven < 0)  # The literal would make Numba compile `_variance` a second time.
     for tile in range(len(tiles)):
         row, longest = tiles[tile, 0], series.max_windows[tiles[tile, 0]]
         reach = max(longest, min_size)
@@ -174,11 +173,9 @@ def _scan_tiles(
             if is_brief and a != b:
                 continue
             # Missing points can lower the variance or raise it.
-            least = _variance(table, a, b, a, no_gap, b)
+            least = _variance(table, a, b, a, 0, b)
             if spacing > 1:
-                least = min(
-                    least, _variance(table, a, b, int(a * spacing), no_gap, int(b * spacing))
-                )
+                least = min(least, _variance(table, a, b, int(a * spacing), 0, int(b * spacing)))
             least *= limit * least_square * (len(totals) == 0)
             most = max(
                 room.highest[right] - room.lowest[left], room.highest[left] - room.lowest[right]

@@ -6,14 +6,14 @@ A function that changes it returns the new size.
 
 import math
 
-from xcpsi._core.jit import subroutine
+from xcpsi._core.jit import inlined, subroutine
 from xcpsi._core.quadratic import Quadratic, roots
 from xcpsi._core.types import Floats
 
 _ROUNDING = 1e-13  # of a coefficient that sums some hundreds of terms
 
 
-@subroutine
+@inlined
 def require(edges: Floats, size: int, winner: Quadratic, loser: Quadratic) -> int:
     """Keep the part of the region on which the winner stays ahead."""
     c1, c2 = _difference(winner[1], loser[1]), _difference(winner[2], loser[2])

@@ -102,7 +102,7 @@ def _keep_orders(
     """Require the order of each moving column's components, and fill in its scores."""
     shared, component = lines.tests.stretches[test], lines.tests.components[test]
     all_move = lines.slopes.shape[2] > 1
-    size = int(np.int64(1))  # The span alone. A plain 1 would compile `require` twice.
+    size = 1  # The span alone.
     for column in range(len(order)):
         slopes, sets = lines.slopes[test, column], scores.by_size[column]
         total = previous = _ZERO
@@ -190,11 +190,11 @@ def _keep_ahead(
     return size
 
 
-@subroutine
+@inlined
 def _get(array: Floats, index: int) -> Quadratic:
     return array[index, 0], array[index, 1], array[index, 2]
 
 
-@subroutine
+@inlined
 def _put(array: Floats, index: int, terms: Quadratic) -> None:
     array[index, 0], array[index, 1], array[index, 2] = terms

@@ -8,7 +8,7 @@ import numpy as np
 
 from xcpsi._core import simd
 from xcpsi._core.intervals import append_interval
-from xcpsi._core.jit import kernel, spliced, subroutine
+from xcpsi._core.jit import kernel, subroutine
 from xcpsi._core.quadratic import roots
 from xcpsi._core.types import Floats
 from xcpsi._core.window.detector import Detector
@@ -141,7 +141,7 @@ def _search_lines(
         )
 
 
-@spliced
+@subroutine
 def _search_line(
     line: Line,
     others: Others,
@@ -166,7 +166,7 @@ def _search_line(
         z = positions[point]
         evaluate(line, others, stretch, programme, active, z, z, records[point], through[point])
 
-    n_intervals, was_split = int(np.int64(0)), True  # A plain 0 would compile its callee twice.
+    n_intervals, was_split = 0, True
     for _ in range(_MOST_STEPS):
         z0, z1 = positions[LEFT], positions[top]
         if not (was_split and len(active) <= _FEW_COLUMNS and _holds_edge(stack, top)):
