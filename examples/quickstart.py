@@ -5,23 +5,29 @@ import xcpsi
 cohort = xcpsi.simulate(n_patients=12, n_probes=150, n_chromosomes=3, n_changepoints=1, seed=1)
 signal = cohort["signal"]
 
-
-def with_truth(result):
-    rows = result.cpsi.table()
-    rows["true shift"] = [
-        float(cohort["shift"].sel(patient=patient)[max(location - 3, 0) : location + 4].sum())
-        for patient, location in zip(rows["patient"], rows["location"], strict=True)
-    ]
-    return rows
+result = signal.cpsi.infer("probe", by="chromosome")
 
 
-rows = with_truth(signal.cpsi.infer("probe", by="chromosome"))
-columns = ["chromosome", "position", "patient", "true shift", "effect", "ci_low", "ci_high"]
+def true_effect(pair):
+    """The difference of the true means over the two stretches that the test compares."""
+    truth = cohort["truth"].sel(patient=pair.patient).values
+    before = truth[pair.before_start : pair.before_stop]
+    return truth[pair.after_start : pair.after_stop].mean() - before.mean()
+
+
+rows = result.cpsi.table()
+rows["true effect"] = rows.apply(true_effect, axis=1)
+columns = ["chromosome", "position", "patient", "true effect", "effect", "ci_low", "ci_high"]
 print(rows[[*columns, "p_value"]].to_string(index=False, float_format="{:.2g}".format))
 
-# With a window the number of changes can be fixed. Two force a false one beside each true one.
-rows = with_truth(signal.cpsi.infer("probe", by="chromosome", window=15, n_changepoints=2))
-print("\nWith one change too many on each chromosome, significant at 5%:")
-for name, pairs in rows.groupby(rows["true shift"].ne(0).map({True: "true", False: "false"})):
-    naive, selective = (pairs[["p_naive", "p_value"]] < 0.05).sum()
-    print(f"  of {len(pairs)} {name} pairs, {naive} by the naive test and {selective} by xcpsi")
+is_true, is_called = rows["true effect"] != 0, rows["p_value"] < 0.05
+print(
+    f"\nThe cohort has {int((cohort['shift'] != 0).sum())} changes. Significant at 5%:\n"
+    f"  {(is_called & is_true).sum()} of the {is_true.sum()} true candidates\n"
+    f"  {(is_called & ~is_true).sum()} of the {(~is_true).sum()} false candidates\n"
+    "The search is generous, so noise makes candidates too. In the long run 5% of those are\n"
+    "significant. They are the false calls, and result.cpsi.adjust('holm') makes them rarer."
+)
+
+result.cpsi.plot(signal)[0].figure.savefig("changes.png")
+print("The picture is in changes.png.")

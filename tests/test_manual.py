@@ -123,8 +123,14 @@ def run_example(name, monkeypatch, capsys, *arguments):
     return capsys.readouterr().out
 
 
-def test_quickstart(monkeypatch, capsys):
-    assert "true pairs" in run_example("quickstart.py", monkeypatch, capsys)
+def test_quickstart(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    assert "9 of the 9 true candidates" in run_example("quickstart.py", monkeypatch, capsys)
+    assert Path("changes.png").exists()
+
+
+def test_fixed_count(monkeypatch, capsys):
+    assert "true pairs" in run_example("fixed_count.py", monkeypatch, capsys)
 
 
 def test_acgh_cohort(shared, monkeypatch, capsys):
