@@ -12,9 +12,10 @@ from tests.oracle import Oracle
 from xcpsi._core.covariance import Covariance
 from xcpsi._engine.job import Pair
 from xcpsi._engine.runners import runner_for
-from xcpsi._engine.window.single_test import truncation
+from xcpsi._engine.dispatch import truncation
 from xcpsi._labelled.layout import layout_of
-from xcpsi._labelled.replay import recorded_job
+from xcpsi._labelled.replay import prepared_again
+from xcpsi._labelled.ties import tie
 from xcpsi._noise.axes import Axis
 from xcpsi._noise.storage import Model
 
@@ -109,8 +110,7 @@ def pairs_of(result):
 
 def region_of(result, data, location, row, reach):
     """The effects within `reach` of zero at which xcpsi says that the pair is selected."""
-    layout = layout_of(data, "point", None)
-    job, runner = recorded_job(result, layout), runner_for(layout.values(), False)
+    job, runner, *_ = prepared_again(tie(result, data))
     return truncation(job, runner, Pair(0, location, row), (-reach, reach)).region
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from xcpsi._core.window.methods import Method
-from xcpsi._engine.dispatch import check_size
+from xcpsi._engine.dispatch import units_of
 from xcpsi._engine.inspection import inspect_all
 from xcpsi._engine.job import Job
 from xcpsi._engine.runners import Runner, runner_for
@@ -57,7 +57,7 @@ def prepare(
         skipped, levels = earlier.skipped(layout.shape), earlier.levels(layout.shape)
     elif skips or has_levels:
         plain = covariance_for(Noise(), layout)
-        check_size(Job(layout.shape, sequences, plain, method, confidence))
+        units_of(Job(layout.shape, sequences, plain, method, confidence))  # It may be too large.
         inspected = inspect_all(runner, layout.shape, [group.points for group in groups], not skips)
         skipped, levels = inspected.skipped, inspected.levels
         record = inspection_arrays(skipped if skips else None, levels)

@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from xcpsi._core.window.methods import METHODS
-from xcpsi._engine.job import Job
 from xcpsi._engine.outcome import Outcome
 from xcpsi._labelled import schema, stamps
 from xcpsi._labelled.analysis import Testing, analyse, find
@@ -70,11 +69,6 @@ def prepared_again(tied: Tied) -> Prepared:
     if not tied.skips:  # Under today's rules, a result of an old format might lose points.
         settings = settings._replace(outliers="keep")
     return _prepare(result, tied.layout, settings, next(iter(tied.parts), None))
-
-
-def recorded_job(result: xr.Dataset, layout: Layout) -> Job:
-    settings = _settings_in(result)
-    return _prepare(result, layout, settings, _own_part(result, layout, settings)).job
 
 
 def _own_part(result: xr.Dataset, layout: Layout, settings: Settings) -> Part | None:

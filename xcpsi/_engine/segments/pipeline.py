@@ -20,7 +20,7 @@ _STOPS = ("before_stop", "after_stop")
 
 def run(job: Job, runner: Runner) -> Run:
     """Everything is computed now: a test needs its whole series, which would be read again."""
-    work = list(units(job))
+    work = units(job)
     shared = [runner.share(unit) for unit in work]
     confidence = None if job.method is None else job.confidence
     calls = [

@@ -41,7 +41,7 @@ def discounts_for(unit: Unit, discounts: Discounts, components: range) -> Discou
 def segment_block(
     unit: Unit, components: range, discounts: Discounts, values: NDArray[Any]
 ) -> tuple[Segmentation, Screening]:
-    screening = screen(unit.noise.covariance, value_range(values), components=components)
+    screening = screen(unit.covariance, value_range(values), components=components)
     problems, rows = np.indices(values.shape[:2]).reshape(2, -1)
     rows += components.start
     block = np.array(values, dtype=float, order="C").reshape(len(rows), -1)
@@ -56,7 +56,7 @@ def segment_block(
         autocovariance,
         unit.penalties[problems],
         discounts,
-        unit.segmenter,
+        unit.detector,
         unit.noise.tails(len(unit.problems), components),
     )
     _check_precision(unit, found)

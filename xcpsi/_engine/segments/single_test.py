@@ -8,27 +8,20 @@ from numpy.typing import NDArray
 from xcpsi._core.segments.bound import PLAIN_LEVEL
 from xcpsi._core.segments.partition import Discounts
 from xcpsi._core.segments.search import regions_within
-from xcpsi._engine.job import Job, Pair, Truncation
+from xcpsi._engine.job import Pair, Truncation
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.segments.pipeline import discounts_of
 from xcpsi._engine.segments.series_steps import discounts_for, segment_block
-from xcpsi._engine.segments.units import Unit, units
+from xcpsi._engine.segments.units import Unit
 
 
-def truncation(
-    job: Job, runner: Runner, pair: Pair, span: tuple[float, float]
-) -> Truncation | None:
-    """The region within a span of effects. None if the detector does not select the pair."""
-    for unit in units(job):
-        if pair.problem in unit.problems and pair.location in unit.sequence.points:
-            shared = runner.share(unit)
-            block = next(block for block in unit.component_blocks() if pair.component in block)
-            discounts = discounts_for(unit, discounts_of([unit], [shared], runner)[0], block)
-            values = unit.read(range(unit.n_points), block)
-            return runner.fetch(
-                [runner.call(_search, shared, block, discounts, pair, span, values)]
-            )[0]
-    return None
+def truncation(unit: Unit, runner: Runner, pair: Pair, span: tuple[float, float]) -> Any:
+    """The runner's reference to a `Truncation`, or to None."""
+    shared = runner.share(unit)
+    block = next(block for block in unit.component_blocks() if pair.component in block)
+    discounts = discounts_for(unit, discounts_of([unit], [shared], runner)[0], block)
+    values = unit.read(range(unit.n_points), block)
+    return runner.call(_search, shared, block, discounts, pair, span, values)
 
 
 def _search(

@@ -32,9 +32,9 @@ def survey_tile(values: NDArray[Any]) -> tuple[Floats, Bools]:
 
 def survey(unit: Unit, *tiles: tuple[Floats, Bools]) -> Survey:
     ranges, filled = zip(*tiles, strict=True)
-    usable = screen(unit.noise.covariance, *ranges).usable
+    usable = screen(unit.covariance, *ranges).usable
     autocovariance = unit.noise.autocovariance(*np.indices(usable.shape).reshape(2, -1))
-    variances = scaling_of(autocovariance, unit.n_points, unit.segmenter).window_variances
+    variances = scaling_of(autocovariance, unit.n_points, unit.detector).window_variances
     return Survey(
         usable,
         np.concatenate(filled, axis=1),
@@ -76,7 +76,7 @@ def find_sites(
             surveyed.variances[problem, rows],
             unit.noise.correlation(problem, rows),
         )
-        one_by_one = unit.noise.covariance.sigma is not None or len(rows) <= _FEW_COMPONENTS
+        one_by_one = unit.covariance.sigma is not None or len(rows) <= _FEW_COMPONENTS
         found = find_discounts(cohort, int(filled.sum()), unit.default_penalty, one_by_one)
         if tile is not None:
             places = found.locations + tile.with_halo.start

@@ -1,7 +1,5 @@
 """The division of a job into blocks of problems, tiles of locations and blocks of series."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,11 +11,11 @@ from xcpsi._core.segments.scaling import default_penalty
 from xcpsi._core.segments.segmenter import Segmenter
 from xcpsi._core.segments.sites import BLOCK, HALO
 from xcpsi._core.types import Floats
-from xcpsi._engine.job import Job, Sequence
-from xcpsi._engine.reads import Read, as_index
+from xcpsi._engine.blocks import Block
+from xcpsi._engine.job import Job
+from xcpsi._engine.reads import as_index
 
-# Few enough for a task's arrays to stay in the processor's cache. The division depends on the
-# shape alone, never on the chunks or the workers.
+# Few enough for a task's arrays to stay in the processor's cache.
 _TASK_VALUES = 1 << 18
 _TILE_TASKS = 4  # A tile is this much larger, since its halo is worked twice.
 _DOUBLES_PER_POINT = 24  # that a task holds while it tests a series
@@ -30,27 +28,14 @@ class Tile(NamedTuple):
     with_halo: range
 
 
-@dataclass(frozen=True, eq=False)
-class Unit:
-    """One sequence of a block of problems."""
-
-    sequence_index: int
-    problems: range
-    n_components: int
-    sequence: Sequence[Segmenter]
-    noise: SequenceNoise
-
-    @property
-    def segmenter(self) -> Segmenter:
-        return self.sequence.detector
-
-    @property
-    def n_points(self) -> int:
-        return len(self.sequence.points)
+class Unit(Block[Segmenter]):
+    @cached_property
+    def noise(self) -> SequenceNoise:
+        return SequenceNoise(self.covariance, self.n_points)
 
     @property
     def default_penalty(self) -> float:
-        return default_penalty(self.n_points, self.segmenter.min_size)
+        return default_penalty(self.n_points, self.detector.min_size)
 
     @cached_property
     def penalties(self) -> Floats:
@@ -74,25 +59,14 @@ class Unit:
             for left in range(0, n_locations, width)
         ]
 
-    def read(self, points: range, components: range | None = None) -> Read:
-        """These points, counted along the sequence."""
-        return Read(self.problems, self.sequence.points[points.start : points.stop], components)
 
-
-def units(job: Job) -> Iterator[Unit]:
-    n_problems, n_components, _ = job.shape
-    for index, sequence in enumerate(job.sequences):
-        segmenter, n_points = sequence.detector, len(sequence.points)
-        if n_points < 2 * segmenter.min_size:
-            continue
+def units(job: Job) -> list[Unit]:
+    """Refuses, before any data is read, a job that could not fit in memory."""
+    work = [u for u in Unit.all_of(job, _TASK_VALUES) if u.n_points >= 2 * u.detector.min_size]
+    for unit in work:
         require_room(
-            _DOUBLES_PER_POINT * n_points,
-            f"Segmenting the {n_points:,} points of {sequence.name}",
+            _DOUBLES_PER_POINT * unit.n_points,
+            f"Segmenting the {unit.n_points:,} points of {unit.sequence.name}",
             "Split it with `by`, average neighbours first (`da.coarsen`), or give a window.",
         )
-        covariance = job.covariance.for_points(as_index(sequence.points))
-        height = max(1, _TASK_VALUES // (n_components * n_points))
-        for top in range(0, n_problems, height):
-            problems = range(top, min(top + height, n_problems))
-            noise = SequenceNoise(covariance.for_problems(slice(top, problems.stop)), n_points)
-            yield Unit(index, problems, n_components, sequence, noise)
+    return work

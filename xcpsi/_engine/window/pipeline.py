@@ -13,7 +13,6 @@ from xcpsi._engine.outcome import LeftOut, Outcome, Run, gather
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.screening import value_range
 from xcpsi._engine.window import steps
-from xcpsi._engine.window.limits import check_units
 from xcpsi._engine.window.units import Unit, units
 
 _TASK_SECONDS = 0.1
@@ -21,8 +20,7 @@ _SCORING_SECONDS_PER_VALUE = 1e-8
 
 
 def run(job: Job, runner: Runner) -> Run:
-    work = list(units(job))
-    check_units(work)
+    work = units(job)
     shared = [runner.share(unit) for unit in work]
     decisions = decide_all(work, shared, runner)
 

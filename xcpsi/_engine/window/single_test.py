@@ -7,28 +7,20 @@ from numpy.typing import NDArray
 
 from xcpsi._core.types import Floats
 from xcpsi._core.window.inference import prepare_tests, selected_components
-from xcpsi._engine.job import Job, Pair, Truncation
+from xcpsi._engine.job import Pair, Truncation
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.window.pipeline import decide_all
 from xcpsi._engine.window.steps import Decision, make_excerpt
-from xcpsi._engine.window.units import Unit, units
+from xcpsi._engine.window.units import Unit
 
 
-def truncation(
-    job: Job, runner: Runner, pair: Pair, span: tuple[float, float]
-) -> Truncation | None:
-    """The region within a span of effects. None if the detector does not select the pair."""
-    for unit in units(job):
-        if pair.problem in unit.problems and pair.location in unit.sequence.points:
-            column = (
-                int(np.searchsorted(unit.sequence.points, pair.location)) - unit.detector.window
-            )
-            shared = runner.share(unit)
-            decisions = decide_all([unit], [shared], runner)
-            values = unit.read(unit.test_points(range(column, column + 1)))
-            found = runner.call(_search, shared, decisions[0], pair, column, span, values)
-            return runner.fetch([found])[0]
-    return None
+def truncation(unit: Unit, runner: Runner, pair: Pair, span: tuple[float, float]) -> Any:
+    """The runner's reference to a `Truncation`, or to None."""
+    shared = runner.share(unit)
+    column = int(np.searchsorted(unit.sequence.points, pair.location)) - unit.detector.window
+    (decision,) = decide_all([unit], [shared], runner)
+    values = unit.read(unit.test_points(range(column, column + 1)))
+    return runner.call(_search, shared, decision, pair, column, span, values)
 
 
 def _search(

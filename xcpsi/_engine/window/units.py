@@ -1,20 +1,16 @@
 """The division of a job into blocks of problems and tiles of columns."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from xcpsi._core.covariance import Covariance
+from xcpsi._core.limits import require_room
 from xcpsi._core.window.changes import Footprint, footprint
 from xcpsi._core.window.detector import Detector
-from xcpsi._core.window.methods import Method
-from xcpsi._engine.job import Job, Sequence
-from xcpsi._engine.reads import Read, as_index
+from xcpsi._core.window.selection import n_contending_blocks
+from xcpsi._engine.blocks import Block
+from xcpsi._engine.job import Job
 
-# The division depends on the shape alone, never on the chunks or the workers. That is what makes
-# results equal to the last bit however they are computed.
 _TILE_VALUES = 1 << 20
 _TEST_TILE_FACTOR = 8
 _FEWEST_TILE_WINDOWS = 16  # Tiles overlap by two windows, which should stay a small share of each.
@@ -27,26 +23,7 @@ _PER_FIXED_COMPONENT, _PER_MOVING_COMPONENT = 3e-9, 6e-8
 _USUAL_CARRIERS = 1 / 4  # the share of the components that a change is expected to select
 
 
-@dataclass(frozen=True, eq=False)
-class Unit:
-    """One sequence of a block of problems: all that one run of the detector covers."""
-
-    sequence_index: int
-    problems: range
-    n_components: int
-    sequence: Sequence
-    covariance: Covariance
-    method: Method | None
-    confidence: float
-
-    @property
-    def detector(self) -> Detector:
-        return self.sequence.detector
-
-    @property
-    def n_points(self) -> int:
-        return len(self.sequence.points)
-
+class Unit(Block[Detector]):
     @cached_property
     def footprint(self) -> Footprint:
         return footprint(self.detector, self.covariance, self.method, self.n_points)
@@ -64,10 +41,6 @@ class Unit:
         n_columns = self.footprint.n_columns
         width = max(n_values // self.n_components, _FEWEST_TILE_WINDOWS * self.detector.window)
         return [range(left, min(left + width, n_columns)) for left in range(0, n_columns, width)]
-
-    def read(self, points: range) -> Read:
-        """These points, counted along the sequence."""
-        return Read(self.problems, self.sequence.points[points.start : points.stop])
 
     def window_points(self, tile: range) -> range:
         """The points in the windows of a tile's columns."""
@@ -91,15 +64,28 @@ class Unit:
         return per_test * (1 + self.n_components * _USUAL_CARRIERS)
 
 
-def units(job: Job) -> Iterator[Unit]:
-    n_problems, n_components, _ = job.shape
-    for index, sequence in enumerate(job.sequences):
-        detector = sequence.detector
-        if detector.n_changepoints == 0 or not detector.n_columns(len(sequence.points)):
-            continue
-        covariance = job.covariance.for_points(as_index(sequence.points))
-        height = max(1, _TILE_VALUES // (n_components * len(sequence.points)))
-        for top in range(0, n_problems, height):
-            problems = range(top, min(top + height, n_problems))
-            model = covariance.for_problems(slice(top, problems.stop))
-            yield Unit(index, problems, n_components, sequence, model, job.method, job.confidence)
+def units(job: Job) -> list[Unit]:
+    """Refuses, before any data is read, a job that could not fit in memory."""
+    work = [
+        unit
+        for unit in Unit.all_of(job, _TILE_VALUES)
+        if unit.detector.n_changepoints != 0 and unit.detector.n_columns(unit.n_points)
+    ]
+    for unit in work:
+        window, count = unit.detector.window, unit.detector.n_changepoints
+        n_moving, n_columns = unit.footprint
+        if count is not None:
+            n_rows = min(n_columns, 2 * window * n_contending_blocks(count, window, n_moving))
+            require_room(
+                n_rows * (count + 1),
+                f"The table for n_changepoints={count} in {unit.sequence.name}",
+                "Leave n_changepoints out, as a penalty needs no such table, or split the "
+                "sequence with `by`.",
+            )
+        require_room(
+            (n_moving + 2 * window) * (8 * unit.n_components + 256 + 2 * (count or 0)),
+            f"A test on {unit.n_components} components, which moves {n_moving} locations under "
+            f"this noise with window={window},",
+            "Average neighbouring points first (`da.coarsen`), or use fewer components.",
+        )
+    return work
