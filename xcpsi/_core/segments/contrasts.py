@@ -48,9 +48,10 @@ def moving_knots(points: Ints, rows: Ints, stretches: Ints, reaches: Ints) -> In
     n_points = points.shape[1] - 1
     first = points[rows, stretches[:, 0]] - reaches[rows]
     stop = points[rows, stretches[:, 3] - 1] + 1 + reaches[rows]
-    moving = np.clip(np.stack([first, stop], axis=1), 0, n_points)
-    _count_points_before(points, rows, moving)
-    return moving
+    places = np.clip(np.stack([first, stop], axis=1), 0, n_points)
+    # Laid end to end, the series are searched at once.
+    origins = np.arange(len(points))[:, None] * (n_points + 1)
+    return np.searchsorted((points + origins).ravel(), places + origins[rows]) - origins[rows]
 
 
 def contrasts_of(
@@ -65,20 +66,6 @@ def contrasts_of(
     room = values.shape[1] + 2 * noise.autocovariance.shape[1]
     _fill_contrasts(values, points, noise, rows, stretches, np.empty(room), np.empty(room), out)
     return out
-
-
-@kernel
-def _count_points_before(points: Ints, rows: Ints, places: Ints) -> None:
-    for test in range(len(rows)):
-        for end in range(2):
-            low, high = 0, points.shape[1] - 1
-            while low < high:
-                middle = (low + high) // 2
-                if points[rows[test], middle] < places[test, end]:
-                    low = middle + 1
-                else:
-                    high = middle
-            places[test, end] = low
 
 
 @subroutine

@@ -9,11 +9,12 @@ that the winners clear, or else the piece is halved.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from xcpsi._core.intervals import append_interval
+from xcpsi._core.intervals import UNRESOLVED, Regions, append_interval, regions_from
 from xcpsi._core.jit import inlined, kernel, subroutine
 from xcpsi._core.quadratic import roots
 from xcpsi._core.segments.line import Line, Tests, allocate_line, build_line
@@ -58,19 +59,9 @@ def _allocate_known() -> Known:
 
 def regions_within(tests: Tests, which: Ints, spans: Floats) -> Floats:
     """(len(which), pieces, 2): these tests' regions within their spans, padded with zeros."""
-    n_knots, capacity = tests.series.points.shape[1], 8
-    room, work, known = allocate_line(n_knots), allocate_workspace(n_knots), _allocate_known()
-    while True:
-        edges, sizes = np.zeros((len(which), capacity, 2)), np.empty(len(which), np.int64)
-        _search_lines(tests, np.array(which), spans, room, work, known, edges, sizes)
-        if (sizes < 0).any():
-            raise FloatingPointError(
-                "Rounding error keeps a selection region from being resolved, so no p-value is "
-                "given. Check the data for fill values, and that `noise` is in the data's units."
-            )
-        if sizes.max() < capacity:
-            return edges[:, : sizes.max()].copy()
-        capacity *= 8
+    n_knots = tests.series.points.shape[1]
+    room = allocate_line(n_knots), allocate_workspace(n_knots), _allocate_known()
+    return regions_from(partial(_search_lines, tests, np.array(which), spans, *room), len(which))
 
 
 @kernel
@@ -81,9 +72,9 @@ def _search_lines(
     room: Line,
     work: Workspace,
     known: Known,
-    edges: Floats,
-    sizes: Ints,
+    out: Regions,
 ) -> None:
+    edges, sizes = out
     for index in range(len(which)):
         line = build_line(tests, which[index], room)
         event = _event(tests, which[index], line.knots.positions)
@@ -113,7 +104,7 @@ def _walk(
     span: Floats,
     edges: Floats,
 ) -> int:
-    """Fill `edges` with the region. Returns its number of intervals, or -1 if it is unresolved."""
+    """Fill `edges` with the region. Returns its number of intervals, or `UNRESOLVED`."""
     if event.previous_start >= event.previous_stop or event.next_start >= event.next_stop:
         return 0  # Only at an exact tie can the sweeps have pruned every fitting neighbour.
     known.counts[_MET] = known.counts[_SOLVED] = n_intervals = 0
@@ -143,7 +134,7 @@ def _walk(
         if end == span[1]:
             return n_intervals
         start, limit = end, span[1]
-    return -1
+    return UNRESOLVED
 
 
 @subroutine

@@ -1,18 +1,20 @@
 """The components of each change, and the test of each."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from xcpsi._core.regions import Estimates, estimates_of, naive_log_p
+from xcpsi._core.intervals import regions_from
+from xcpsi._core.regions import Estimates, RegionsWithin, estimates_of, naive_log_p
 from xcpsi._core.truncated_normal import summarise
 from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._core.window.changes import Changes, Footprint
-from xcpsi._core.window.line_search import Search
+from xcpsi._core.window.detector import Detector
 from xcpsi._core.window.lines import Lines, Tests, contrasts, slopes
-from xcpsi._core.window.methods import Method
+from xcpsi._core.window.methods import FindRegions, Method
 from xcpsi._core.window.scores import best_components, rank
 from xcpsi._core.window.stretches import Excerpt
 
@@ -46,7 +48,7 @@ class Batch(NamedTuple):
     effect: Floats
     std_error: Floats
     shapes: Floats | None  # see `effect_shapes`
-    search: Search | None  # None if the tested points had no part in the selection
+    search: RegionsWithin | None  # None if the tested points had no part in the selection
 
 
 def _estimates(batch: Batch, confidence: float) -> Estimates:
@@ -55,7 +57,7 @@ def _estimates(batch: Batch, confidence: float) -> Estimates:
         log_p = naive_log_p(effect / std_error)
         margin = ndtri((1 + confidence) / 2) * std_error
         return Estimates(effect, std_error, log_p, effect - margin, effect + margin, log_p)
-    regions = _whole_spans if search is None else search.regions
+    regions = _whole_spans if search is None else search
     return estimates_of(effect, std_error, regions, summarise, shapes, confidence)
 
 
@@ -86,8 +88,23 @@ def prepare_tests(
             if method.find_regions is not None:
                 moves = slopes(excerpt, stretches, tests, direction)
                 lines = Lines(stretches.statistics, moves, ranking, tests)
-                search = Search(lines, excerpt.detector, group, method.find_regions)
+                search = partial(_regions, lines, excerpt.detector, group, method.find_regions)
             yield Batch(effect, std_error, shapes, search)
+
+
+def _regions(
+    lines: Lines,
+    detector: Detector,
+    changes: Changes,
+    find: FindRegions,
+    which: Ints,
+    spans: Floats,
+) -> Floats:
+    tests = Tests(*(field[which] for field in lines.tests))
+    lines = lines._replace(slopes=lines.slopes[which], tests=tests)
+    context = np.require(changes.context, requirements=["C", "W"])
+    search = partial(find, lines, detector, context, np.array(changes.penalties), spans)
+    return regions_from(search, len(spans))
 
 
 def _batches(n_items: int, values_each: int) -> Iterator[slice]:

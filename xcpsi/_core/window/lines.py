@@ -41,13 +41,6 @@ class Lines(NamedTuple):
     tests: Tests
 
 
-class Regions(NamedTuple):
-    """For each of T tests, disjoint intervals of z in ascending order."""
-
-    edges: Floats  # (T, capacity, 2)
-    sizes: Ints  # (T); equal to the capacity if that was too small
-
-
 def contrasts(excerpt: Excerpt, stretches: Stretches, tests: Tests) -> Contrasts:
     """The mean after less the mean before, over the observed points."""
     window, tolerance = excerpt.detector.window, excerpt.detector.tolerance

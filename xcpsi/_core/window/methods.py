@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core.intervals import Regions
 from xcpsi._core.types import Floats, Ints
 from xcpsi._core.window import overconditioned
 from xcpsi._core.window.detector import Detector
-from xcpsi._core.window.lines import Lines, Regions
+from xcpsi._core.window.lines import Lines
 from xcpsi._core.window.minimal import search
 from xcpsi._core.window.minimal.surroundings import surroundings
 from xcpsi._core.window.selection import Contenders

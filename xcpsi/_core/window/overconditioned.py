@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core.intervals import Regions
 from xcpsi._core.jit import inlined, kernel, subroutine
 from xcpsi._core.quadratic import Quadratic, magnitude_polynomial, plus
 from xcpsi._core.types import Floats, Ints
 from xcpsi._core.window.conditions import require
 from xcpsi._core.window.detector import Detector
-from xcpsi._core.window.lines import Lines, Regions
+from xcpsi._core.window.lines import Lines
 from xcpsi._core.window.scores import CONSTANT, INSIDE, OVERALL, negated_magnitudes
 from xcpsi._core.window.selection import TIE
 

@@ -41,5 +41,5 @@ def _search(
     effect, std_error = float(batch.effect[0]), float(batch.std_error[0])
     if batch.search is None:
         return Truncation(effect, std_error, np.array([span]))
-    edges = batch.search.regions(np.array([0]), (np.array([span]) - effect) / std_error)[0]
+    edges = batch.search(np.array([0]), (np.array([span]) - effect) / std_error)[0]
     return Truncation(effect, std_error, effect + std_error * edges)

@@ -7,12 +7,12 @@ and without the tested pair, and `certificates` concludes from three points on a
 import numpy as np
 
 from xcpsi._core import simd
-from xcpsi._core.intervals import append_interval
+from xcpsi._core.intervals import UNRESOLVED, Regions, append_interval
 from xcpsi._core.jit import kernel, subroutine
 from xcpsi._core.quadratic import roots
 from xcpsi._core.types import Floats
 from xcpsi._core.window.detector import Detector
-from xcpsi._core.window.lines import Lines, Regions
+from xcpsi._core.window.lines import Lines
 from xcpsi._core.window.minimal.certificates import (
     APEX,
     BOTTOM,
@@ -63,7 +63,6 @@ _DEEPEST_UNCHECKED = _DEEPEST // 4
 _FEW_COLUMNS = 32
 _CLEAR_LEADS = 1e-6
 _MOST_STEPS = 400_000  # Only a search that is lost in rounding error takes as many.
-_UNRESOLVED = -1  # in place of the size of its region
 
 
 def find_regions(
@@ -93,11 +92,6 @@ def find_regions(
         allocate_floors(),
         out,
     )
-    if (out.sizes == _UNRESOLVED).any():
-        raise FloatingPointError(
-            "Rounding error keeps a selection region from being resolved, so no p-value is given. "
-            "Check the data for fill values such as 1e36, and that `noise` is in the data's units."
-        )
 
 
 @kernel
@@ -195,7 +189,7 @@ def _search_line(
         z = positions[top + 1] = _split_point(stack, top)
         top, was_split = top + 1, True
         evaluate(line, others, stretch, programme, active, z, z, records[top], through[top])
-    return _UNRESOLVED
+    return UNRESOLVED
 
 
 @subroutine
