@@ -2,11 +2,13 @@
 
 from collections.abc import Hashable
 
+import numpy as np
 import pandas as pd
 
 from xcpsi._core.types import Ints
 from xcpsi._labelled import schema
-from xcpsi._labelled.reading import Reading, codes
+from xcpsi._labelled.labels import joint_codes
+from xcpsi._labelled.reading import Reading
 from xcpsi._labelled.schema import CHANGE, PAIR
 
 
@@ -27,13 +29,11 @@ def families(reading: Reading) -> Ints:
         added = []
     if added and not all(keys):
         raise _untraceable(reading)
-    numbers = codes(
-        [*(key for own in keys for key in own), *(reading.places[dim] for dim in added)],
-        reading.n_pairs,
-    )
+    told_by = [*(key for own in keys for key in own), *(reading.places[dim] for dim in added)]
+    numbers = joint_codes([np.zeros(reading.n_pairs), *told_by], sort=False)
     if reading.stamped:
         identities = [numbers, *map(reading.column, ("effect", *schema.STAMPS))]
-        if codes(identities, reading.n_pairs).max(initial=-1) + 1 < reading.n_pairs:
+        if joint_codes(identities, sort=False).max(initial=-1) + 1 < reading.n_pairs:
             raise ValueError(
                 "The result holds some pairs more than once, and they would count as separate "
                 "tests. Select each pair once, or adjust before you reshape or join."

@@ -25,13 +25,12 @@ def groups_of(layout: Layout, by: str | None) -> list[Group]:
     data, dim = layout.data, layout.dim
     if by is None:
         return [Group(None, "", "the sequence", range(data.sizes[dim]))]
-    along = [name for name, coord in data.coords.variables.items() if coord.dims == (dim,)]
-    if not isinstance(by, str) or by not in along:
+    if not isinstance(by, str) or by not in layout.along:
         raise ValueError(
             f"by={by!r:.60} is not the name of a coordinate along {dim!r}; the data has "
-            f"{listing(along) or 'none'}. Add it with `assign_coords`."
+            f"{listing(layout.along) or 'none'}. Add it with `assign_coords`."
         )
-    codes, labels = pd.factorize(label_index(data.coords.variables[by]))
+    codes, labels = pd.factorize(label_index(layout.along[by]))
     keys = [label_key(label) for label in labels]
     blank = [code for code, key in enumerate(keys) if not key.strip()]
     if len(missing := np.flatnonzero((codes < 0) | np.isin(codes, blank))):

@@ -1,6 +1,6 @@
 """Coordinates in a form that netCDF and zarr can hold."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -92,6 +92,15 @@ def _storable_attrs(attrs: Mapping[Hashable, Any], dropped: set[str]) -> dict[Ha
         and isinstance(value, str | int | float | np.number)
         and not isinstance(value, bool)
     }
+
+
+def joint_codes(columns: Iterable[Any], sort: bool = True) -> NDArray[np.int64]:
+    """Number the distinct combinations, in sorted order or in that of their appearance."""
+    joint: Any = 0
+    for column in columns:
+        codes, distinct = pd.factorize(column, sort=sort, use_na_sentinel=False)
+        joint = pd.factorize(joint * len(distinct) + codes, sort=sort)[0]
+    return joint
 
 
 def places_among(wanted: Any, known: Any) -> NDArray[np.int64]:

@@ -31,6 +31,20 @@ class Layout:
         return tuple(self.data.sizes[dim] for dim in dims)
 
     @property
+    def series_dims(self) -> tuple[str, ...]:
+        return (*self.problem_dims, *self.component_dims)
+
+    @property
+    def series_shape(self) -> tuple[int, ...]:
+        return self.sizes(self.series_dims)
+
+    @property
+    def along(self) -> dict[str, xr.Variable]:
+        """The coordinates that lie along the sequence alone."""
+        coords = self.data.coords.variables
+        return {str(name): coord for name, coord in coords.items() if coord.dims == (self.dim,)}
+
+    @property
     def shape(self) -> tuple[int, int, int]:
         """(P, D, N)."""
         problems, components = self.sizes(self.problem_dims), self.sizes(self.component_dims)
@@ -40,19 +54,18 @@ class Layout:
         """The data as a NumPy or dask array of `shape`."""
         variable = self.data.variable
         values = _real_values(variable, "The data")
-        order = variable.get_axis_num((*self.problem_dims, *self.component_dims, self.dim))
+        order = variable.get_axis_num((*self.series_dims, self.dim))
         return values.transpose(order).reshape(self.shape)
 
     def noise_factors(self, noise_units: Units) -> Floats:
         """(P, D): what turns a standard deviation in these units into those of each series."""
-        sizes = {dim: self.data.sizes[dim] for dim in (*self.problem_dims, *self.component_dims)}
+        sizes = {dim: self.data.sizes[dim] for dim in self.series_dims}
         factors = noise_factors(noise_units, self.units, self.data)
         return factors.set_dims(sizes).values.reshape(self.shape[:2])
 
     def series_names(self) -> Callable[[int], str]:
         """A namer of the flattened series, for messages. It holds no reference to the data."""
-        dims = (*self.problem_dims, *self.component_dims)
-        return partial(_series_name, {dim: self.data.get_index(dim) for dim in dims})
+        return partial(_series_name, {dim: self.data.get_index(dim) for dim in self.series_dims})
 
 
 def _series_name(indexes: dict[str, pd.Index], series: int) -> str:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._engine.outcome import change_numbers
 from xcpsi._labelled import schema, stamps
+from xcpsi._labelled.labels import joint_codes
 from xcpsi._labelled.migration import opened
 from xcpsi._labelled.schema import ADJUSTED, CHANGE, LABEL, PAIR
 
@@ -206,18 +207,9 @@ class Reading:
         return verdicts
 
 
-def codes(keys: list[NDArray[Any]], n_pairs: int) -> Ints:
-    """A number for each distinct combination of the keys."""
-    codes = np.zeros(n_pairs, np.int64)
-    for key in keys:
-        places, distinct = pd.factorize(key, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(distinct) + places)[0]
-    return codes
-
-
 def _determines(keys: NDArray[Any], values: Any) -> bool:
     """Whether equal keys have equal values."""
-    return bool(codes([keys], len(keys)).max() == codes([keys, values], len(keys)).max())
+    return bool(joint_codes([keys], False).max() == joint_codes([keys, values], False).max())
 
 
 def _altered() -> ValueError:

@@ -112,7 +112,7 @@ class Candidate:
 
     def has_the_same_series(self) -> bool:
         recorded = self.reading.recorded
-        sizes = self.layout.sizes((*self.layout.problem_dims, *self.layout.component_dims))
+        sizes = self.layout.series_shape
         return (not recorded.series_shape or sizes == recorded.series_shape) and all(
             recorded.labels[dim].digest in (None, stamps.label_digest(self.labels[dim]))
             for dim in recorded.labels.keys() & self.labels.keys() & set(recorded.series_dims)

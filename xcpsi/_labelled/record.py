@@ -112,7 +112,7 @@ def stored(
     """The data variable for a result with these attributes, and a coordinate if it is very long."""
     labels = {f"labels_{axis}": each for axis, each in enumerate(_series_labels(layout))}
     frame = {name: each for name, each in labels.items() if each is not None}
-    frame["shape"] = np.array(layout.sizes((*layout.problem_dims, *layout.component_dims)), int)
+    frame["shape"] = np.array(layout.series_shape, int)
     frame["groups"] = _group_labels(groups)
     if not _is_one_stretch([group.points for group in groups]):
         frame["order"] = np.diff(np.concatenate([group.points for group in groups]), prepend=0)
@@ -161,7 +161,7 @@ def records_in(result: xr.Dataset) -> list[Record]:
 
 
 def _series_places(frame: Arrays, layout: Layout) -> Ints | None:
-    sizes = layout.sizes((*layout.problem_dims, *layout.component_dims))
+    sizes = layout.series_shape
     if len(sizes) != len(frame["shape"]):
         return None
     series = np.zeros((), np.int64)
@@ -183,7 +183,7 @@ def _series_labels(layout: Layout) -> list[Any]:
     coords = data_labels(layout.data)
     return [
         hashes(loaded_labels(coords[dim]).values) if dim in coords else None
-        for dim in (*layout.problem_dims, *layout.component_dims)
+        for dim in layout.series_dims
     ]
 
 

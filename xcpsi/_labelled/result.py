@@ -114,7 +114,7 @@ def build_result(findings: Findings, form: str) -> xr.Dataset:
 
 
 def _record(layout: Layout, groups: list[Group], form: str, marks: tuple[str, ...]) -> Recorded:
-    coords, dims = data_labels(layout.data), (*layout.problem_dims, *layout.component_dims)
+    coords, dims = data_labels(layout.data), layout.series_dims
     along = {name for name, label in coords.items() if layout.dim in label.dims}
     reserved = schema.RESERVED | ({PAIR} if form == "pairs" else set())
     suffixes = [schema.suffix_of(mark) for mark in marks]

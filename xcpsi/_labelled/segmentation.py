@@ -70,7 +70,7 @@ def skipped(result: xr.Dataset, data: Any) -> Any:
     """The mask of the outliers and stuck stretches, in the form of `data`."""
     tied = tie(result, data)
     layout, mask = tied.layout, skipped_mask(tied)
-    dims = (*layout.problem_dims, *layout.component_dims, layout.dim)
+    dims = (*layout.series_dims, layout.dim)
     return _in_form_of(data, layout, xr.Variable(dims, mask.reshape(layout.sizes(dims))), _as_mask)
 
 
@@ -83,7 +83,7 @@ def fitted(result: xr.Dataset, data: Any, alpha: float | None) -> Any:
     """Each point's segment mean, in the form of `data`."""
     parts = segmentation(result, data, alpha)
     layout = parts.layout
-    dims = (*layout.problem_dims, *layout.component_dims)
+    dims = layout.series_dims
     series = np.arange(layout.shape[0] * layout.shape[1]).reshape(layout.sizes(dims))
     origins, ranks = (
         variable.set_dims(layout.data.dims).data

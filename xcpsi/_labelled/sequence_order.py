@@ -38,11 +38,7 @@ class _Step(NamedTuple):
 
 def warn_of_disorder(layout: Layout, groups: list[Group], by: str | None) -> None:
     """Warn if a time or position is out of order in a group, and no other explains the order."""
-    along = {
-        name: coord
-        for name, coord in layout.data.coords.variables.items()
-        if coord.dims == (layout.dim,) and name != by
-    }
+    along = {name: coord for name, coord in layout.along.items() if name != by}
     own = along.get(layout.dim)
     places = [name for name, coord in along.items() if is_place(name, coord)]
     if own is not None and (layout.dim in places or own.dtype.kind == "m" or _has_dates(own)):
@@ -71,6 +67,16 @@ def disorder(name: str, labels: pd.Index, groups: list[Group], by: str | None) -
     """What is wrong with the order of these labels, if anything."""
     steps = _steps_back(_ranks(labels), groups)
     return _message(name, labels, steps, by) if steps else None
+
+
+def rises_along(values: Floats, groups: list[Group], share: float) -> bool:
+    """Whether the values are in order in each group, and rise at more than this share of steps."""
+    return share_of_rises(values, groups) > share and not _steps_back(values, groups)
+
+
+def share_of_rises(values: Floats, groups: list[Group]) -> float:
+    steps = np.concatenate([np.diff(values[as_index(group.points)]) for group in groups])
+    return np.count_nonzero(steps > 0) / max(len(steps), 1)
 
 
 def is_place(name: Hashable, coord: xr.Variable) -> bool:
@@ -119,9 +125,7 @@ def _step_back(ranks: Floats, points: Points) -> _Step | None:
 
 def _gives_the_order(coord: xr.Variable, groups: list[Group]) -> bool:
     """Whether the data is sorted by it. A coarse one, such as the year, leaves the order open."""
-    ranks = _ranks(label_index(coord))
-    rises = sum(np.sum(np.diff(ranks[as_index(group.points)]) > 0) for group in groups)
-    return bool(rises > len(ranks) / 2) and not _steps_back(ranks, groups)
+    return rises_along(_ranks(label_index(coord)), groups, 0.5)
 
 
 def _restarts(ranks: Floats, coord: xr.Variable) -> bool:

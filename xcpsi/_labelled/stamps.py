@@ -68,7 +68,7 @@ def data_stamp(layout: Layout, groups: list[Group], labels: Mapping[str, xr.Vari
     It is a sum over the series and the groups. So however an array is cut into cohorts or sets of
     groups, the stamps of the parts add up to that of the whole: see `sum_of_stamps`.
     """
-    dims = (*layout.problem_dims, *layout.component_dims)
+    dims = layout.series_dims
     loaded = [loaded_labels(label) for label in labels.values()]
     loaded += [xr.Variable(d, np.arange(layout.data.sizes[d])) for d in dims if d not in labels]
     points = combined_hashes(label.values for label in loaded if label.dims == (layout.dim,))

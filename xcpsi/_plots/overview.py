@@ -21,7 +21,7 @@ def plot_overview(scene: Scene, kind: str, ax: Axes | None) -> Any:
     ax = axes_or_new(ax, 11, min(2 + n_rows * (0.8 if as_traces else 0.16), 10))
     drawn = draw_traces(ax, scene) if as_traces else draw_heatmap(ax, scene, kind == "fitted")
     label_rows(ax, scene.names)
-    ax.set_ylabel(", ".join((*layout.problem_dims, *layout.component_dims)), **AS_TYPED)
+    ax.set_ylabel(", ".join(layout.series_dims), **AS_TYPED)
     draw_axis(ax, scene.track, scene.tied.by)
     if scene.pairs.empty:
         note_no_changes(ax)

@@ -81,7 +81,7 @@ def labels_of_series(layout: Layout) -> Labels:
         dim: label_texts(data[dim].variable)
         if dim in data_labels(data)
         else [label_key(label) for label in data.get_index(dim)]
-        for dim in (*layout.problem_dims, *layout.component_dims)
+        for dim in layout.series_dims
     }
 
 

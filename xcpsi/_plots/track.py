@@ -11,6 +11,7 @@ from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._labelled.groups import Group
 from xcpsi._labelled.labels import storable
 from xcpsi._labelled.layout import Layout
+from xcpsi._labelled.sequence_order import rises_along, share_of_rises
 from xcpsi._labelled.zones import ZONE
 from xcpsi._plots.binning import N_PIXELS
 from xcpsi._plots.pairs import by_preference
@@ -99,15 +100,15 @@ def _choose_coordinate(
     layout: Layout, groups: list[Group], by: str | None, x: str | None
 ) -> Coordinate:
     """By default the first that rises within each group."""
-    coords, dim = layout.data.coords.variables, layout.dim
-    along = {str(name): c.dtype for name, c in coords.items() if c.dims == (dim,) and name != by}
-    names = by_preference(along, dim, by is not None)
+    along, dim = layout.along, layout.dim
+    names = by_preference({n: c.dtype for n, c in along.items() if n != by}, dim, by is not None)
     for name in names if x is None else [name for name in names if name == x]:
-        coordinate = _as_numbers(name, storable(coords[name]))
-        if coordinate is not None:
-            steps = np.concatenate([np.diff(coordinate.values[group.points]) for group in groups])
-            if len(steps) and np.mean(steps >= 0) > 0.95 and (x or np.mean(steps > 0) > 0.25):
-                return coordinate
+        if (found := _as_numbers(name, storable(along[name]))) is None:
+            continue
+        # One that is asked for may be coarse, or have points that are far out of place.
+        is_asked_for = x is not None and share_of_rises(found.values, groups) > 0.5
+        if is_asked_for or rises_along(found.values, groups, -1 if x else 0.25):
+            return found
     if x is not None and x != dim:
         raise ValueError(
             f"x={x!r} is not a coordinate of numbers or times that rises along {dim!r}. Choose "

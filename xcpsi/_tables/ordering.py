@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from xcpsi._core.types import Ints
+from xcpsi._labelled.labels import joint_codes
 from xcpsi._labelled.place_names import CHROMOSOME
 from xcpsi._tables.columns import Columns
 
@@ -31,15 +31,6 @@ def location_ranks(locations: Columns) -> tuple[Ints, Ints]:
         else:
             sure = ranks = joint_codes([ranks, own])
     return ranks, sure
-
-
-def joint_codes(columns: Iterable[Any], sort: bool = True) -> Ints:
-    """Number the distinct combinations, in sorted order or in that of their appearance."""
-    joint: Any = 0
-    for column in columns:
-        codes, distinct = pd.factorize(column, sort=sort, use_na_sentinel=False)
-        joint = pd.factorize(joint * len(distinct) + codes, sort=sort)[0]
-    return joint
 
 
 def _sure_ranks(column: pd.Series) -> Ints | None:

@@ -106,7 +106,7 @@ def _sample_ids(layout: Layout, series: Ints) -> pd.Index:
     """The labels along each dimension of series, joined by "_"."""
     data = layout.data
     names: list[Hashable] = []
-    for dim in (*layout.problem_dims, *layout.component_dims):
+    for dim in layout.series_dims:
         index = data.indexes.get(dim)
         names += index.names if isinstance(index, pd.MultiIndex) else [dim]
     if not names:  # One series, perhaps selected from a cohort.
@@ -154,16 +154,15 @@ def _chromosomes(parts: Segmentation, chrom: str | None) -> list[object]:
 
 
 def _positions(parts: Segmentation, position: str | None) -> tuple[str, pd.Index]:
-    coords, dim = parts.layout.data.coords.variables, parts.layout.dim
-    along = [str(name) for name, coord in coords.items() if coord.dims == (dim,)]
-    likely = [name for name in along if is_place(name, coords[name])]
+    along, dim = parts.layout.along, parts.layout.dim
+    likely = [name for name, coord in along.items() if is_place(name, coord)]
     name = likely[0] if position is None and len(likely) == 1 else position
     if not isinstance(name, str) or name not in along:
         raise ValueError(
             f"position={position!r:.60} is not the name of a coordinate along {dim!r}; the data "
             f"has {listing(along) or 'none'}. Name the one that holds the positions in bases."
         )
-    labels = label_index(coords[name]).infer_objects()
+    labels = label_index(along[name]).infer_objects()
     if labels.dtype.kind not in "iuf":
         raise TypeError(
             f"position={name!r} holds {labels.dtype}, and SEG positions are whole numbers. Name "

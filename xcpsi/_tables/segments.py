@@ -43,7 +43,7 @@ def segments(
     parts = segmentation(result, data, alpha)
     layout, found = parts.layout, measured_segments(parts)
     array = layout.data
-    dims = (*layout.problem_dims, *layout.component_dims)
+    dims = layout.series_dims
     labelled = data_labels(array)
     leading = [dim for dim in dims if dim in labelled or dim not in array.coords]
     names = [name for name in dict.fromkeys([*leading, *labelled]) if name != parts.by]
@@ -67,7 +67,7 @@ def segments(
 
 def labels_at(layout: Layout, name: Hashable, series: Ints, points: Ints) -> pd.Index:
     """A coordinate's labels, in their own type, or the positions along a dimension without any."""
-    variable, dims = layout.data[name].variable, (*layout.problem_dims, *layout.component_dims)
+    variable, dims = layout.data[name].variable, layout.series_dims
     places: dict[Hashable, Ints] = {layout.dim: points}
     if dims:
         places |= zip(dims, np.unravel_index(series, layout.sizes(dims)), strict=True)

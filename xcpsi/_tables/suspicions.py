@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from xcpsi._core.types import Floats, Ints
+from xcpsi._labelled.labels import joint_codes
 from xcpsi._labelled.place_names import CHROMOSOME, POSITION, is_named
+from xcpsi._noise.inspection.fills import fill_values
+from xcpsi._noise.inspection.packed import Packed
 from xcpsi._tables.columns import Columns, is_unnamed
 from xcpsi._tables.long import MANY_REPEATS
-from xcpsi._tables.ordering import joint_codes
 from xcpsi._tables.stray_rows import SUMMARY_LABEL, footer_advice
 from xcpsi._tables.text_numbers import is_text, tidy
 from xcpsi._warn import listing, warn
@@ -19,7 +21,7 @@ from xcpsi._warn import listing, warn
 _FEWEST_ROWS = 10
 # A spreadsheet sums the unrounded values, and saves them rounded.
 _ROUNDING = 1e-3
-_MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 999.9, 9999, 99999)
+_MISSING_CODE = re.compile(r"-?99+(\.9+)?")
 _HALF_A_DAY = pd.Timedelta("12h")
 _DECIMAL_COMMA = r",(?:\d\d?|\d{4,})$|^-?0,"
 _PLACE_NAME = rf"({CHROMOSOME}|loc)?({POSITION}|end|stop)?"
@@ -101,12 +103,12 @@ def _summary_at_the_end(columns: list[Floats]) -> str | None:
 
 
 def _missing_code(values: Floats) -> float | None:
-    """A customary code that lies further from the other values than their whole range."""
-    for code in {values.min(initial=0), values.max(initial=0)} & set(_MISSING_CODES):
-        rest = values[values != code]
-        if len(rest) >= _FEWEST_ROWS and np.abs(rest - code).min() > np.ptp(rest):
-            return _MISSING_CODES[_MISSING_CODES.index(code)]
-    return None
+    """A fill value, as the analysis would find it, that is written as such codes are."""
+    extremes = (values.min(initial=0), values.max(initial=0))
+    if not (codes := [code for code in extremes if _MISSING_CODE.fullmatch(f"{code:.10g}")]):
+        return None
+    fills = values[fill_values(Packed.of(values[None], np.zeros(len(values), np.int64)))[0]]
+    return next((float(code) if code % 1 else int(code) for code in codes if code in fills), None)
 
 
 def _lost_thousands(sizes: Floats, has_commas: bool) -> bool:
