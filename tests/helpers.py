@@ -10,10 +10,8 @@ from scipy.stats import kstest
 import xcpsi
 from tests.oracle import Oracle
 from xcpsi._core.covariance import Covariance
-from xcpsi._engine.job import Pair
-from xcpsi._engine.runners import runner_for
 from xcpsi._engine.dispatch import truncation
-from xcpsi._labelled.layout import layout_of
+from xcpsi._engine.job import Pair
 from xcpsi._labelled.replay import prepared_again
 from xcpsi._labelled.ties import tie
 from xcpsi._noise.axes import Axis

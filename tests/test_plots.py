@@ -183,3 +183,9 @@ def test_bad_requests(result):
         result.cpsi.plot_test(SIGNAL, 99)
     with pytest.raises(ValueError, match="does not come from this data"):
         result.cpsi.plot_test(-SIGNAL, *result.cpsi.table().loc[0, ["changepoint", "patient"]])
+
+
+def test_positions_that_restart_are_no_axis_for_one_sequence():
+    signal = xcpsi.simulate(2, 100, n_chromosomes=3)["signal"]
+    (line, _) = signal.cpsi.detect("probe", noise=xcpsi.Noise()).cpsi.plot(signal)
+    assert (np.diff(line.get_xdata()) > 0).all()

@@ -69,9 +69,8 @@ def disorder(name: str, labels: pd.Index, groups: list[Group], by: str | None) -
     return _message(name, labels, steps, by) if steps else None
 
 
-def rises_along(values: Floats, groups: list[Group], share: float) -> bool:
-    """Whether the values are in order in each group, and rise at more than this share of steps."""
-    return share_of_rises(values, groups) > share and not _steps_back(values, groups)
+def in_order(values: Floats, groups: list[Group]) -> bool:
+    return not _steps_back(values, groups)
 
 
 def share_of_rises(values: Floats, groups: list[Group]) -> float:
@@ -125,7 +124,8 @@ def _step_back(ranks: Floats, points: Points) -> _Step | None:
 
 def _gives_the_order(coord: xr.Variable, groups: list[Group]) -> bool:
     """Whether the data is sorted by it. A coarse one, such as the year, leaves the order open."""
-    return rises_along(_ranks(label_index(coord)), groups, 0.5)
+    ranks = _ranks(label_index(coord))
+    return share_of_rises(ranks, groups) > 0.5 and in_order(ranks, groups)
 
 
 def _restarts(ranks: Floats, coord: xr.Variable) -> bool:

@@ -11,7 +11,7 @@ from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._labelled.groups import Group
 from xcpsi._labelled.labels import storable
 from xcpsi._labelled.layout import Layout
-from xcpsi._labelled.sequence_order import rises_along, share_of_rises
+from xcpsi._labelled.sequence_order import in_order, share_of_rises
 from xcpsi._labelled.zones import ZONE
 from xcpsi._plots.binning import N_PIXELS
 from xcpsi._plots.pairs import by_preference
@@ -21,6 +21,7 @@ from xcpsi._warn import listing
 _PER_MEGABASE = {"bp": 1e6, "kb": 1e3}
 # A gap is this many usual steps. Of points scattered at random, one step in 10,000 is as long.
 _GAP_STEPS = 4
+_FEW_FAULTS = 0.05  # of the points of a coordinate
 
 
 class Coordinate(NamedTuple):
@@ -103,11 +104,12 @@ def _choose_coordinate(
     along, dim = layout.along, layout.dim
     names = by_preference({n: c.dtype for n, c in along.items() if n != by}, dim, by is not None)
     for name in names if x is None else [name for name in names if name == x]:
-        if (found := _as_numbers(name, storable(along[name]))) is None:
+        found = _as_numbers(name, storable(along[name]))
+        if found is None or np.isnan(found.values).mean() > _FEW_FAULTS:
             continue
-        # One that is asked for may be coarse, or have points that are far out of place.
-        is_asked_for = x is not None and share_of_rises(found.values, groups) > 0.5
-        if is_asked_for or rises_along(found.values, groups, -1 if x else 0.25):
+        # One that is asked for may be coarse, or have a few points that are far out of place.
+        rises, is_in_order = share_of_rises(found.values, groups), in_order(found.values, groups)
+        if (is_in_order or rises > 1 - _FEW_FAULTS) if x else (is_in_order and rises > 0.25):
             return found
     if x is not None and x != dim:
         raise ValueError(
