@@ -25,6 +25,8 @@ def read(labels, order=np.s_[:]):
         ["chrV", "chrVIII", "chrIX", "chrX"],
         ["v1.0.0-rc1", "v1.0.0", "v1.0.0-3-gd9c2825", "v1.1.0"],
         ["1.0.0rc1", "1.0.0", "1.1.0.dev0", "1.1.0"],
+        ["dose 0.25", "dose 0.5", "dose 1.0"],
+        ["python3.9", "python3.10"],
         ["run-30-12-2023", "run-02-01-2024"],
     ],
     ids=lambda labels: labels[0],

@@ -17,6 +17,7 @@ _A_CHROMOSOME = re.compile(r"\d\d?[a-z]?|[xyzwm]|mt")
 # As in "Q1 2020" or "week 5/21", where the first number is not the coarser.
 _YEAR_LAST = re.compile(r"\D*(\d\d?\D+){1,2}(19|20)?\d\d")
 _VERSION = re.compile(r"\D*\d+(\.(0|[1-9]\d?))+")
+_NO_DECIMAL = re.compile(r"(?i)(v|version|release)?[-_ ]?\d|.*\d\.\d+\.")
 
 
 def location_ranks(locations: Columns) -> tuple[Ints, Ints]:
@@ -50,10 +51,12 @@ def _sure_ranks(column: pd.Series) -> Ints | None:
 
 def _are_numbered(labels: list[str]) -> bool:
     """Whether they differ only in numbers, of which the first is the coarsest."""
-    if all(map(_VERSION.fullmatch, labels)):  # 1.2 may stand beside 1.2.1.
-        return len({re.split(r"\d", label)[0] for label in labels}) == 1
+    if all(map(_VERSION.fullmatch, labels)) and any(map(_NO_DECIMAL.match, labels)):
+        return len({re.split(r"\d", label)[0] for label in labels}) == 1  # 1.2 beside 1.2.1
     same_words = len({re.sub(r"\d+", "0", _bare(label)) for label in labels}) == 1
-    return same_words and not any(map(_YEAR_LAST.fullmatch, labels))
+    # "dose 0.25" comes before "dose 0.5", but "python3.10" after "python3.9".
+    widths = {len(digits) for label in labels for digits in re.findall(r"\.(\d+)", label)}
+    return same_words and len(widths) < 2 and not any(map(_YEAR_LAST.fullmatch, labels))
 
 
 def _months(labels: Iterable[str]) -> dict[str, int] | None:
