@@ -26,24 +26,39 @@ def speed_options(called_from_python: bool) -> dict[str, Any]:
         return {}
     wanted = _SPEED_OPTIONS | {"no_cpython_wrapper": not called_from_python}
     known = {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
-    if called_from_python or version_info.short > _NEWEST_TRIED:
+    if version_info.short > _NEWEST_TRIED:
         return known
-    return known | {"pipeline_class": _compiler_for_linking}
+    return known | {"pipeline_class": _for_kernel if called_from_python else _for_subroutine}
 
 
-def _compiler_for_linking(*args: Any) -> Any:
-    """One that stops at LLVM's IR, which is optimised once, as part of each kernel that calls it.
-
-    Numba would optimise a subroutine with all that it calls, and make machine code that never runs.
-    """
+def _for_kernel(*args: Any) -> Any:
+    """A compiler that spends no effort on the wrapper that unpacks Python's arguments."""
     from numba.core.compiler import Compiler
 
     compiler = Compiler(*args)
+    library = compiler.state.library = compiler.state.targetctx.codegen().create_library("xcpsi")
+    library.enable_object_caching()
+    library._optimize_functions = _leave_wrappers_plain
+    return compiler
+
+
+def _leave_wrappers_plain(module: Any) -> None:
+    for function in module.functions:
+        if function.name.startswith("_ZN7cpython"):
+            function.add_function_attribute("noinline")
+            function.add_function_attribute("optnone")
+
+
+def _for_subroutine(*args: Any) -> Any:
+    """A compiler that stops at LLVM's IR, which is optimised as part of each kernel that calls it.
+
+    Numba would optimise a subroutine with all that it calls, and make machine code that never runs.
+    """
+    compiler = _for_kernel(*args)
     context = compiler.state.targetctx = copy.copy(compiler.state.targetctx)
-    own = compiler.state.library = context.codegen().create_library("subroutine")
-    own._optimize_functions = own._optimize_final_module = lambda *_: None
+    own, usual = compiler.state.library, context.get_executable
+    own._optimize_final_module = lambda: None
     own._finalize_final_module = lambda: setattr(own, "_finalized", True)
-    usual = context.get_executable
 
     def get_executable(library: Any, *rest: Any) -> Any:
         """Callers only look the subroutine up by it, so any built-in method of its own will do."""
