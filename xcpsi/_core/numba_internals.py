@@ -38,15 +38,17 @@ def _for_kernel(*args: Any) -> Any:
     compiler = Compiler(*args)
     library = compiler.state.library = compiler.state.targetctx.codegen().create_library("xcpsi")
     library.enable_object_caching()
-    library._optimize_functions = _leave_wrappers_plain
+    library._optimize_functions = lambda module: None  # The whole module's passes follow.
+    usual = library.add_ir_module
+
+    def add_ir_module(module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):
+                function.attributes.update(("noinline", "optnone"))
+        usual(module)
+
+    library.add_ir_module = add_ir_module
     return compiler
-
-
-def _leave_wrappers_plain(module: Any) -> None:
-    for function in module.functions:
-        if function.name.startswith("_ZN7cpython"):
-            function.add_function_attribute("noinline")
-            function.add_function_attribute("optnone")
 
 
 def _for_subroutine(*args: Any) -> Any:
