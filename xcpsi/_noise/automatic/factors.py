@@ -9,7 +9,6 @@ _LONGEST_BLOCK = 16  # Longer ones are too few, and hold more of the changes tha
 # Four contrasts for each series find a factor well, within these bounds on their number.
 _CONTRASTS_PER_SERIES, _FEWEST_CONTRASTS, _MOST_CONTRASTS = 4, 200, 1500
 _CLIP = 4.0  # standard deviations, so that no single contrast makes a factor
-_RARE = 7.0  # times the median size, which is 4.7 standard deviations
 _LEAST_OBSERVED = 0.25  # the share of contrasts below which a series' loadings are left diluted
 _MOST_SHARED = 0.99  # of a series' variance, so that the covariance stays positive definite
 
@@ -21,13 +20,7 @@ def common_factors(residuals: Floats, window: int) -> Floats:
     if len(contrasts) < 4:
         return np.zeros((0, n_series))
     observed = ~np.isnan(contrasts)
-    sample = np.where(observed, contrasts, 0.0)
-    loadings = _spikes(sample)
-    # A change in many components looks like a factor too, but one that shows in a few windows only.
-    strengths = np.abs(sample @ loadings.T)
-    usual = (strengths <= _RARE * np.median(strengths, axis=0)).all(axis=1)
-    if not usual.all() and usual.sum() >= 4:
-        loadings = _spikes(sample[usual])
+    loadings = _spikes(np.where(observed, contrasts, 0.0))
     # The zeros that stand for missing windows dilute each correlation by the root of both shares.
     loadings /= np.sqrt(np.maximum(observed.mean(axis=0), _LEAST_OBSERVED))
     return loadings / np.maximum(np.linalg.norm(loadings, axis=0) / np.sqrt(_MOST_SHARED), 1)
@@ -36,27 +29,16 @@ def common_factors(residuals: Floats, window: int) -> Floats:
 def _contrasts(residuals: Floats, window: int) -> Floats:
     """(any, D): standardised differences of neighbouring blocks, which are nearly independent."""
     wanted = np.clip(_CONTRASTS_PER_SERIES * len(residuals), _FEWEST_CONTRASTS, _MOST_CONTRASTS)
-    counts = 1.0 * ~np.isnan(residuals)
-    sums, by_scale = np.where(counts > 0, residuals, 0.0), []
-    for _ in range(min(window, _LONGEST_BLOCK).bit_length()):
-        before, after, earlier, later = (
-            counts[:, :-1:2],
-            counts[:, 1::2],
-            sums[:, :-1:2],
-            sums[:, 1::2],
-        )
-        by_scale.append((before, after, earlier, later))
-        counts, sums = before + after, earlier + later
-    parts = [np.empty((len(residuals), 0))]
-    for blocks in reversed(by_scale):
-        if sum(part.shape[1] for part in parts) < wanted and blocks[0].size:
-            stride = max(1, blocks[0].shape[1] // _MOST_CONTRASTS)
-            before, after, earlier, later = (each[:, ::stride] for each in blocks)
-            product = before * after * (before + after)
-            rises = (later * before - earlier * after) / np.sqrt(
-                np.where(product > 0, product, np.nan)
-            )
-            n_seen = np.maximum(np.count_nonzero(product, axis=1, keepdims=True), 1)
+    n_series, n_points = residuals.shape
+    parts = [np.empty((n_series, 0))]
+    for size in 2 ** np.arange(min(window, _LONGEST_BLOCK).bit_length())[::-1]:
+        if sum(part.shape[1] for part in parts) < wanted and (n_pairs := n_points // (2 * size)):
+            pairs = residuals[:, : n_pairs * 2 * size].reshape(n_series, n_pairs, 2, size)
+            pairs = pairs[:, :: max(1, n_pairs // _MOST_CONTRASTS)]
+            counts = np.count_nonzero(~np.isnan(pairs), axis=3)
+            shares = 1 / np.where(counts > 0, counts, np.nan)
+            rises = (np.nansum(pairs, axis=3) * shares) @ [-1, 1] / np.sqrt(shares.sum(axis=2))
+            n_seen = np.maximum(np.count_nonzero(~np.isnan(rises), axis=1, keepdims=True), 1)
             spread = np.sqrt(np.nansum(np.square(rises), axis=1, keepdims=True) / n_seen)
             parts.append(np.clip(rises / np.where(spread > 1e-6, spread, np.nan), -_CLIP, _CLIP))
     return np.concatenate(parts, axis=1).T

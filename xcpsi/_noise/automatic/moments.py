@@ -12,7 +12,8 @@ _KEPT = np.array([0.75 / 1.5**1.5, 0.5])
 # third and fourth powers of those residuals' correlations, which are 1, -2/3 and 1/6.
 _SAMPLING = np.array([2.5, 33.5])
 _OWN_EVIDENCE = 2.0  # standard errors that a difference must reach to count
-_WILD = 10  # One series in this many, at either extreme, counts only as the next one does.
+# Standard deviations. The outliers are gone, so a sharper bend is a piece of some real event.
+_SHARPEST = 8.0
 
 
 def tail_moments(residuals: Floats, segments: Ints, n_components: int) -> Floats:
@@ -20,36 +21,23 @@ def tail_moments(residuals: Floats, segments: Ints, n_components: int) -> Floats
     bends = -np.diff(Packed(residuals, segments, segments).without(np.isnan(residuals)).steps)
     counts = np.count_nonzero(~np.isnan(bends), axis=1)
     bends[np.isnan(bends)] = 0.0
-    squares, n = np.square(bends), np.maximum(counts, 1)
-    variance = squares.sum(axis=1) / n
+    n = np.maximum(counts, 1)[:, None]
+    variance = np.einsum("rn,rn->r", bends, bends)[:, None] / n
     is_known = variance > 1e-12
-    variance[~is_known] = 1.0
-    skewness = np.einsum("rn,rn->r", squares, bends) / n / variance**1.5
-    kurtosis = np.einsum("rn,rn->r", squares, squares) / n / variance**2 - 3
-    own, errors = np.stack([skewness, kurtosis], axis=1), _SAMPLING / n[:, None]
+    bends /= np.sqrt(np.where(is_known, variance, 1.0))
+    squares = np.square(bends.clip(-_SHARPEST, _SHARPEST, out=bends))
+    sums = np.column_stack([np.einsum("rn,rn->r", squares, each) for each in (bends, squares)])
     own, errors, weights = (
         each.reshape(-1, n_components, each.shape[1])
-        for each in (own * is_known[:, None], errors, (counts * is_known)[:, None])
+        for each in ((sums / n - [0, 3]) * is_known, _SAMPLING / n, n * is_known)
     )
 
-    ordered, n_known = (
-        np.sort(np.where(weights > 0, own, np.inf), axis=1),
-        (weights > 0).sum(axis=1, keepdims=True),
-    )
-    n_wild = (n_known + _WILD // 2) // _WILD
-    low, high = (
-        np.nan_to_num(np.take_along_axis(ordered, rank, 1), posinf=0.0)
-        for rank in (n_wild, n_known - 1 - n_wild)
-    )
     total = np.maximum(weights.sum(axis=1, keepdims=True), 1)
-    common = (weights * own.clip(low, high)).sum(axis=1, keepdims=True) / total
+    common = (weights * own).sum(axis=1, keepdims=True) / total
     # A sample tends to miss the tails, so a figure that stands out at all is taken in full.
     common *= np.abs(common) > _OWN_EVIDENCE * np.sqrt(_SAMPLING / total)
-    moments = (common + _beyond(own - common, _OWN_EVIDENCE * np.sqrt(errors))) / _KEPT
+    margin = _OWN_EVIDENCE * np.sqrt(errors)
+    moments = common.clip(own - margin, own + margin)
     # A series of heavy tails often shows none in a sample, so it has at least its cohort's.
-    moments[..., 1] = np.maximum(moments[..., 1], np.maximum(common[..., 1] / _KEPT[1], 0))
-    return moments.reshape(-1, 2)
-
-
-def _beyond(values: Floats, margin: Floats) -> Floats:
-    return np.sign(values) * np.maximum(np.abs(values) - margin, 0)
+    moments[..., 1] = np.maximum(moments[..., 1], common[..., 1].clip(0))
+    return moments.reshape(-1, 2) / _KEPT

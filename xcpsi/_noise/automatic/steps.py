@@ -3,11 +3,10 @@
 The sample is first cut as if its noise were white. What is left within the segments gives a shape,
 under which the weakest cuts no longer stand out, and without those the shape is fitted again. Real
 steps leave white noise, and stay. A wave shows within the segments, and takes its cuts back. One
-that was cut too finely to show gets a second chance, in a contest of likelihood.
+that was cut too finely to show is known from the cohort, or else wins a contest of likelihood.
 """
 
 import numpy as np
-from scipy.special import gammaln
 
 from xcpsi._core.segments.partition import Discounts, changes_of, series_of, sweep_series
 from xcpsi._core.segments.scaling import default_penalty
@@ -22,15 +21,13 @@ _MOST_ROUNDS = 8  # Most samples settle in three.
 _LEAST_HEIGHT = 4.0  # of a squared statistic, beyond the price of naming the cut's place
 _CERTAIN = 2.0  # times the least height of a lone cut
 _BEYOND_WAVES = 8.0  # times the penalty: a wave that hides in its segments makes no higher cut
-# Twice the log likelihood that a step pays for its height, besides naming its place: the logarithm
-# of a usual squared statistic, and 3 for not knowing that beforehand. It is less in a series that
-# has steps beyond doubt.
-_PRICE_OF_HEIGHT = 8.0
+# Twice the log likelihood that a step pays for its height, besides naming its place.
+_PRICE_OF_HEIGHT = 6.0
 # A few weak steps and a weak drift look alike, and steps are what is sought. So they give way only
 # to noise that fits better by this much.
 _MARGIN = 14.0
-# A cut must also stand out from a wave that three quarters of a cohort have, if it is no handful.
-_FLOOR_QUANTILE, _FEWEST_FOR_A_FLOOR = 0.25, 8
+# In a cohort of this many, a cut must stand out from a wave that all but this share of them have.
+_COHORT, _FLOOR_QUANTILE = 8, 0.25
 
 
 def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
@@ -50,7 +47,7 @@ def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
 
     cuts, shapes = settled(_first_cuts(sample))
     high = cuts[_heights(sample, cuts, shapes.observed) > _BEYOND_WAVES * _penalty(sample)]
-    if len(high) == len(cuts):
+    if len(high) == len(cuts) or n_components >= _COHORT:
         return cuts, shapes
     rivals = _standing_cuts(sample, cuts, shapes_given(high, shapes.priors).observed)
     if len(rivals) == len(cuts):
@@ -59,30 +56,19 @@ def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
     n_cuts, n_rivals, n_high = (
         np.bincount(each // n_points, minlength=n_series) for each in (cuts, rivals, high)
     )
-    saving = (
-        shapes.misfits
-        - rival_shapes.misfits
-        + _naming(n_points, n_cuts)
-        - _naming(n_points, n_rivals)
-    )
-    saving += (n_cuts - n_rivals) * (_PRICE_OF_HEIGHT - 2 * np.log1p(n_high))
-    gives_way = saving > _MARGIN
+    prices = (n_cuts - n_rivals) * (2 * np.log(n_points / (1 + n_high)) + _PRICE_OF_HEIGHT)
+    gives_way = shapes.misfits - rival_shapes.misfits + prices > _MARGIN
     kept = np.union1d(rivals, cuts[~gives_way[cuts // n_points]])
     return (cuts, shapes) if len(kept) == len(cuts) else settled(kept)
 
 
 def _as_wavy_as_most(shapes: Shapes, n_components: int) -> Floats:
     """(R, scales). One series' wave can be cut away whole, where a cohort's cannot."""
-    if n_components < _FEWEST_FOR_A_FLOOR:
+    if n_components < _COHORT:
         return shapes.observed
     cohorts = shapes.observed.reshape(-1, n_components, shapes.observed.shape[1])
     floors = np.quantile(cohorts / cohorts[:, :, :1], _FLOOR_QUANTILE, axis=1, keepdims=True)
     return np.maximum(cohorts, cohorts[:, :, :1] * floors).reshape(shapes.observed.shape)
-
-
-def _naming(n_points: int, n_cuts: Ints) -> Floats:
-    """Twice the logarithm of the number of ways to place the cuts."""
-    return 2 * (gammaln(n_points + 1) - gammaln(n_cuts + 1) - gammaln(n_points - n_cuts + 1))
 
 
 def _first_cuts(sample: Sample) -> Ints:

@@ -13,17 +13,7 @@ from xcpsi._noise.inspection.runs import FEWEST_MOVES, JUMP
 _RANGES = 3.0
 _MOST_CODES = 2  # at either end of a series' values
 _HUGE = 1e15
-_SENTINELS = {
-    -1,
-    -(2**15),
-    1 - 2**15,
-    2**15 - 1,
-    2**16 - 1,
-    -(2**31),
-    1 - 2**31,
-    2**31 - 1,
-    2**32 - 1,
-}
+_INTEGER_ENDS = {2**bits - less for bits in (15, 16, 31, 32) for less in (0, 1)}
 _SCATTERED = 2.5  # the mean length of a value's runs, up to which they are no segments
 
 
@@ -71,4 +61,5 @@ def _is_code(code: float, distance: float, values: Floats, live: Floats) -> bool
     # Long runs of a far value are a state of the series, unless it is written like a code.
     has_one_digit = abs(code) >= 99 and len(set(f"{abs(code):.7g}") - {"."}) == 1
     is_scattered = times <= _SCATTERED * len(runs_of(values == code)[0])
-    return bool(has_one_digit or code in _SENTINELS or abs(code) >= _HUGE or is_scattered)
+    is_sentinel = code == -1 or abs(code) in _INTEGER_ENDS or abs(code) >= _HUGE
+    return bool(has_one_digit or is_sentinel or is_scattered)

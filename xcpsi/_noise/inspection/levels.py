@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xcpsi._core.segments.partition import Discounts, changes_of, series_of, sweep_series
+from xcpsi._core.segments.partition import NO_DISCOUNTS, changes_of, series_of, sweep_series
 from xcpsi._core.segments.scaling import default_penalty
 from xcpsi._core.types import Floats, Ints
 from xcpsi._noise.inspection.packed import Packed
@@ -12,9 +12,8 @@ from xcpsi._noise.inspection.spread import spreads
 # the others' mean root is nearly normal.
 _BLOCK, _KEPT = 8, 6
 _BLOCK_SPREAD = 0.22  # its standard deviation in white Gaussian noise, and the least assumed
-# The search is strict, since a level that is falsely low makes false changes.
-_FEWEST_BLOCKS, _EXTRA_PENALTY = 3, 5.0
-_AT_GROUPS = 0.35  # the share of the penalty between two sequences, whose levels often differ
+# The fewest blocks of a stretch, and the penalty over the detector's, of two searches
+_STRICT, _GENEROUS = (3, 5.0), (2, -1.0)
 _NEAR = np.arange(-2 * _BLOCK, 2 * _BLOCK)  # the steps among which a boundary is placed
 _PLAUSIBLE = 3.0  # log likelihood; points whose level is in doubt get the higher one
 # Over the root of a stretch's length: two standard errors of its log level, or one of its variance.
@@ -28,11 +27,16 @@ _APART, _PLAIN = 4.0, 10.0  # standard deviations of a point, and standard error
 def noise_levels(series: Packed, resolution: Floats) -> tuple[Ints, Floats]:
     """The flat index at which each stretch of one level begins, and its `spreads`.
 
-    A level that is falsely high only costs a little power, so a sequence that looks noisier than
-    its stretch gets its own.
+    A level that is falsely low makes false changes, and one that is falsely high only costs a
+    little power. So a strict search gives the levels, and finer stretches may only raise them.
     """
-    starts = _level_starts(series, resolution)
-    spread, finer = spreads(series.steps, starts, resolution), np.union1d(starts, series.borders)
+    logs = _block_logs(series, resolution)
+    generous = _level_starts(series, resolution, logs, *_GENEROUS)
+    # Where the generous search finds nothing, the strict one cannot.
+    logs[np.bincount(generous // series.values.shape[1]) == 1] = np.nan
+    starts = _level_starts(series, resolution, logs, *_STRICT)
+    spread = spreads(series.steps, starts, resolution)
+    finer = np.union1d(starts, np.append(generous, series.borders))
     if len(finer) == len(starts):
         return starts, spread
     usual = spread[:, np.searchsorted(starts, finer, "right") - 1]
@@ -94,17 +98,16 @@ def _block_logs(series: Packed, resolution: Floats) -> Floats:
     return logs / np.maximum(scatter, _BLOCK_SPREAD)[:, None]
 
 
-def _level_starts(series: Packed, resolution: Floats) -> Ints:
-    n_series, n_points = series.values.shape
-    firsts, n_blocks = np.arange(n_series) * n_points, n_points // _BLOCK
-    if n_blocks < 2 * _FEWEST_BLOCKS:
+def _level_starts(
+    series: Packed, resolution: Floats, logs: Floats, fewest: int, extra_penalty: float
+) -> Ints:
+    (n_series, n_blocks), n_points = logs.shape, series.values.shape[1]
+    firsts = np.arange(n_series) * n_points
+    if n_blocks < 2 * fewest:
         return firsts
-    rows, points = np.divmod(series.borders, n_points)
-    blocks = np.minimum((points + _BLOCK // 2) // _BLOCK, n_blocks)
-    borders = Discounts(rows, blocks, np.full(len(rows), _AT_GROUPS))
-    penalty, ones = default_penalty(n_blocks, _FEWEST_BLOCKS) + _EXTRA_PENALTY, np.ones(n_series)
-    knots = series_of(_block_logs(series, resolution), ones[:, None], ones, penalty * ones, borders)
-    changes = changes_of(knots, sweep_series(knots, _FEWEST_BLOCKS), _FEWEST_BLOCKS)
+    penalty, ones = default_penalty(n_blocks, fewest) + extra_penalty, np.ones(n_series)
+    knots = series_of(logs, ones[:, None], ones, penalty * ones, NO_DISCOUNTS)
+    changes = changes_of(knots, sweep_series(knots, fewest), fewest)
     rough = changes.series * n_points + knots.points[changes.series, changes.knots[:, 1]] * _BLOCK
     if not len(rough):
         return firsts
@@ -122,12 +125,6 @@ def _refined(series: Packed, rough: Ints, before: Floats, after: Floats) -> Ints
     # The evidence of each step for the earlier level, and its sum over the steps before a place.
     evidence = np.nan_to_num(np.log(high / low) + sizes * (1 / high - 1 / low))
     likelihood = np.cumsum(evidence, axis=1) - evidence
-    groups = series.groups[np.divmod(places, series.values.shape[1])]
-    is_border = np.diff(groups, prepend=groups[:, :1]) > 0
-    # A border has the prior weight of all the other places together.
-    likelihood += is_border * np.log(len(_NEAR))
     plausible = likelihood >= likelihood.max(axis=1, keepdims=True) - _PLAUSIBLE
     first, last = plausible.argmax(axis=1), len(_NEAR) - 1 - plausible[:, ::-1].argmax(axis=1)
-    chosen = np.where(after > before, first, last)
-    at_border = (plausible & is_border).any(axis=1)
-    return rough + _NEAR[np.where(at_border, (plausible & is_border).argmax(axis=1), chosen)]
+    return rough + _NEAR[np.where(after > before, first, last)]

@@ -11,8 +11,8 @@ from xcpsi._noise.inspection.runs import CHANCE, SHORTEST_LEVEL
 LEAST_DISTANCE = 4.0  # standard deviations
 # In Gaussian noise a large distance is nearly normal, with this mean and standard deviation.
 _NULL_MEAN, _NULL_SPREAD = -0.3, 1.15
-# The false discovery rate within a series. A clean one then keeps all its points as a rule, while
-# one with many spikes also loses the moderate ones.
+# A series loses its far points only if one is as rare as this. A clean one then keeps all as a
+# rule, while one with spikes also loses the moderate ones.
 _FALSE_SHARE = 0.05
 _REACHES = np.arange(SHORTEST_LEVEL - 1, 17)
 
@@ -60,10 +60,6 @@ def _measure(series: Packed, spread: Floats, reach: int, rows: Bools, distances:
 def _discoveries(distances: Floats, spread: Floats, counts: Ints) -> Ints:
     places = np.flatnonzero(np.abs(distances) > LEAST_DISTANCE * spread)
     heights = np.abs(distances.flat[places]) / spread.flat[places]
-    order = np.lexsort([-heights, places // spread.shape[1]])
-    places, heights, rows = places[order], heights[order], places[order] // spread.shape[1]
-    ranks = np.arange(1, len(rows) + 1) - np.searchsorted(rows, rows)
+    rows = places // spread.shape[1]
     by_chance = 2 * ndtr((_NULL_MEAN - heights) / _NULL_SPREAD) * counts[rows]
-    n_taken = np.zeros(len(counts), np.int64)
-    np.maximum.at(n_taken, rows, ranks * (by_chance <= _FALSE_SHARE * ranks))
-    return places[ranks <= n_taken[rows]]
+    return places[np.isin(rows, rows[by_chance <= _FALSE_SHARE])]

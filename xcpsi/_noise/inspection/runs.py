@@ -21,7 +21,9 @@ AROUND = np.r_[-8:0, 1:9]  # the neighbours that say what is usual at a place
 COARSE = 0.3
 JUMP = 6.0  # usual steps, which is four of their standard deviations
 _HOLDING = 0.25  # the share of the readings that is held, where a series is logged too fast
-_MANY_READINGS = 50
+_MANY_READINGS, _LONG_HOLD = 50, 10
+_STEADY = 1.75  # the ratio of long holds to short ones that a jittering clock stays under
+_WILD = 8.0  # the ratio of the quartiles of the steps' sizes, which is 3.6 in Gaussian noise
 
 
 class Runs(NamedTuple):
@@ -50,7 +52,8 @@ def equal_runs(series: Packed, resolution: Floats) -> Runs:
     excess = np.bincount(rows, excess * ~at_floor, n_series) / n_off_floor
     is_holding = excess > _HOLDING + np.maximum(n_runs, 1) ** -0.5
     for row in np.flatnonzero(is_holding):
-        own = slice(*np.searchsorted(rows, [row, row + 1]))
+        own = np.arange(*np.searchsorted(rows, [row, row + 1]))
+        own = own[~at_floor[own]]
         if _is_staircase(values[own], lengths[own], resolution[row]):
             out.is_staircase[row] = True
         else:
@@ -96,12 +99,17 @@ def _at_floor(series: Packed, rows: Ints, values: Floats) -> Bools:
 
 
 def _is_staircase(values: Floats, lengths: Ints, resolution: float) -> bool:
-    """Held readings are many, come at a steady rate, and scatter. Levels lack two of the three."""
+    """Whether a series' runs are all levels. Held readings are many and regular, and scatter."""
     shortest, typical, longest = np.quantile(lengths, [0.1, 0.5, 0.9])
     if typical < SHORTEST_LEVEL or len(values) <= FEWEST_MOVES:
         return bool(typical >= SHORTEST_LEVEL)
-    lag = isqrt(len(values))
-    near, far = (np.median(np.abs(values[each:] - values[:-each])) for each in (1, lag))
-    # Steps that add up go the root of the lag further. Those of a slow coarse sensor do not count.
-    adds_up = far > near * lag**0.25 and resolution <= COARSE * near
-    return sum([len(values) < _MANY_READINGS, longest > 1.5 * shortest, adds_up]) >= 2
+    lag, are_few = isqrt(len(values)), len(values) < _MANY_READINGS
+    small, near, large = np.quantile(np.abs(np.diff(values)), [0.25, 0.5, 0.75])
+    far = np.median(np.abs(values[lag:] - values[:-lag]))
+    # Noise goes no further in a lag, steps that add up go its root, and a ramp all of it.
+    if longest <= _STEADY * shortest:
+        return are_few and far > near * lag**0.75
+    adds_up = (
+        far > near * lag**0.125 and resolution <= COARSE * near
+    )  # unlike a slow, coarse sensor
+    return sum([adds_up, are_few, typical > _LONG_HOLD, large > _WILD * small]) >= 2
