@@ -16,11 +16,8 @@ from xcpsi._noise.inspection.packed import Packed
 from xcpsi._noise.inspection.spread import spreads
 
 _FEWEST_STEPS = 3  # of a series whose noise is estimated
-# The doubt of the variance is taken at this scale. A test that is longer has many points to spare.
-_TYPICAL_SCALE = 3
-_LARGEST_SIGNAL = (
-    1e10  # times the variance, in a sample's sum of squares; more would lose precision
-)
+# Of a sample's sum of squares, in units of the variance. More would lose precision.
+_LARGEST_SIGNAL = 1e10
 _LARGEST_UNIT = 1e140
 _NOISELESS = 1e-3  # of the variance of rounding
 
@@ -61,19 +58,14 @@ def fit_noise(
     weights = np.zeros((len(values), len(terms.basis(window))))
     coloured = live & ~shapes.is_white
     weights[coloured] = terms.mixtures(shapes.variances[coloured], window)
-    weights[:, 0] += traits.kept[:, 0] + np.where(
-        coloured,
-        np.maximum(floors - shapes.variances[:, 0], 0),
-        np.maximum(floors, shapes.variances[:, 0]),
-    )
-    # A variance whose logarithm has the error e acts as Student's t does: as a kurtosis of 3 e.
-    doubt = 3 * shapes.errors[:, min(_TYPICAL_SCALE, window.bit_length() - 1)]
+    weights[:, 0] += total[:, 0] - np.where(coloured, shapes.variances[:, 0], 0)
     counts = np.count_nonzero(~np.isnan(sample.values), axis=1)
+    freedom = np.maximum(counts - len(borders), 1)
     return Fit(
         weights * np.square(units)[:, None],
         factors,
-        np.column_stack([moments, doubt]),
-        np.where(live, np.sqrt(0.5 / np.maximum(counts - len(borders), 1)), np.nan),
+        np.column_stack([moments, 6 / freedom]),  # the kurtosis of Student's t
+        np.where(live, np.sqrt(0.5 / freedom), np.nan),
         live & (shapes.variances[:, 0] < _NOISELESS * floors),
         _patterns(
             values,

@@ -30,7 +30,6 @@ class Shapes(NamedTuple):
 
     variances: Floats  # (R, scales): as if every point were observed
     observed: Floats  # (R, scales): at the series' own density
-    errors: Floats  # (R, scales): the variance of the logarithm of `variances`
     is_white: Bools
     misfits: Floats  # minus twice the log of the likelihood, over all shapes
     priors: Floats  # (P, shapes): what each problem's components say of the catalogue
@@ -81,20 +80,13 @@ def fit_shapes(
     # White noise is taken as such, since a trace of a wave would slow every test for nothing.
     is_white = posterior[:, 0] > 0.5
     posterior[is_white] = np.arange(len(prior)) == 0
-    logs, weighted = np.log(complete), posterior * log_scales
-    level = weighted.sum(axis=1, keepdims=True)
-    mean = level + posterior @ logs
-    second = (
-        np.einsum("rk,rk->r", weighted, log_scales)[:, None]
-        + 2 * weighted @ logs
-        + posterior @ logs**2
-    )
+    level = np.einsum("rk,rk->r", posterior, log_scales)[:, None]
+    mean = level + posterior @ np.log(complete)
     observed = mean.copy()
     for kind in np.unique(kinds[kinds < 1]):
         rows = kinds == kind
         observed[rows] = level[rows] + posterior[rows] @ np.log(_catalogue(n_scales, kind)[0])
-    errors = np.maximum(second - mean**2, 0) + 2 / np.maximum(total, 1)
-    return Shapes(np.exp(mean), np.exp(observed), errors, is_white, misfits, priors)
+    return Shapes(np.exp(mean), np.exp(observed), is_white, misfits, priors)
 
 
 def _learnt_priors(

@@ -39,12 +39,16 @@ def noise_levels(series: Packed, resolution: Floats) -> tuple[Ints, Floats]:
     finer = np.union1d(starts, np.append(generous, series.borders))
     if len(finer) == len(starts):
         return starts, spread
-    usual = spread[:, np.searchsorted(starts, finer, "right") - 1]
     own = spreads(series.steps, finer, resolution)
+    within = np.searchsorted(starts, finer, "right") - 1
     counts = np.add.reduceat(~np.isnan(series.steps.ravel()), finer, dtype=np.int64)
-    is_raised = own[0] > usual[0] * np.exp(_DOUBT / np.sqrt(np.maximum(counts, 1)))
+    is_raised = own[0] > spread[0, within] * np.exp(_DOUBT / np.sqrt(np.maximum(counts, 1)))
+    # The rest is measured without them, or they would seem less noisy beside it than they are.
+    rest = series.steps.copy()
+    rest.ravel()[np.repeat(is_raised, np.diff(finer, append=rest.size))] = np.nan
+    spread = np.where(is_raised, own, spreads(rest, starts, resolution)[:, within])
     is_needed = is_raised | np.roll(is_raised, 1) | np.isin(finer, starts)
-    return finer[is_needed], np.where(is_raised, own, usual)[:, is_needed]
+    return finer[is_needed], spread[:, is_needed]
 
 
 def relative_levels(series: Packed, starts: Ints, spread: Floats) -> tuple[Floats | None, Floats]:
@@ -77,7 +81,7 @@ def _most_noise(values: Floats, start: int, length: int, quiet: float) -> float:
     offsets = np.array([own - np.median(side) for side in sides if len(side)])
     shifts = np.min(offsets * np.sign(np.median(offsets)), axis=0)
     n_apart = np.count_nonzero(shifts > _APART * quiet)
-    if n_apart < max(0.75 * length, _BLOCK) or shifts.min() < -_APART * quiet:
+    if n_apart < length / 2 or shifts.min() < -_APART * quiet:
         return np.inf
     return max(shifts.mean() * np.sqrt(length) / _PLAIN, quiet)
 
@@ -125,6 +129,8 @@ def _refined(series: Packed, rough: Ints, before: Floats, after: Floats) -> Ints
     # The evidence of each step for the earlier level, and its sum over the steps before a place.
     evidence = np.nan_to_num(np.log(high / low) + sizes * (1 / high - 1 / low))
     likelihood = np.cumsum(evidence, axis=1) - evidence
+    # A border between sequences has the prior weight of all the other places together.
+    likelihood[np.isin(places, series.borders)] += np.log(len(_NEAR))
     plausible = likelihood >= likelihood.max(axis=1, keepdims=True) - _PLAUSIBLE
     first, last = plausible.argmax(axis=1), len(_NEAR) - 1 - plausible[:, ::-1].argmax(axis=1)
     return rough + _NEAR[np.where(after > before, first, last)]
