@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 import xcpsi  # noqa: F401
 from benchmarks.measuring import peak_bytes
 
-N_SERIES, LEVEL = 200, 0.05
+LEVEL = 0.05
 
 
 def rain(rng, shape, wet=0.3):
@@ -66,15 +66,15 @@ def judged(values, changes=(), near=4):
     }
 
 
-def skewed(rng):
-    """False calls a series, and the share found of a step of one interdecile range."""
+def skewed(rng, n_series=500):
+    """False calls a series, and the share found of a step of half the noise's usual range."""
     for name, (draw, n_points) in SKEWED.items():
-        values, row = draw(rng, (N_SERIES, n_points)), {"noise": name}
+        values, row = draw(rng, (n_series, n_points)), {"noise": name}
         for outliers in ("skip", "keep"):
             p_values = pairs_of(values, outliers=outliers)["p_value"]
-            row[outliers] = (p_values < LEVEL).sum() / N_SERIES
-            row[f"{outliers}, p < 0.001"] = (p_values < 0.001).sum() / N_SERIES
-        step = np.ptp(np.quantile(values, [0.1, 0.9])) * (np.arange(n_points) >= n_points // 2)
+            row[outliers] = (p_values < LEVEL).sum() / n_series
+            row[f"{outliers}, p < 0.001"] = (p_values < 0.001).sum() / n_series
+        step = np.ptp(np.quantile(values, [0.02, 0.98])) / 2 * (np.arange(n_points) >= n_points // 2)
         yield row | {"step found": judged(values[:50] + step, [n_points // 2], 10)["found"]}
 
 
@@ -145,15 +145,21 @@ def rounded(rng):
             yield {"less": name, "sd": std, "false calls": false, "step of 1 found": found}
 
 
-def groups(rng):
-    """False calls a run, where one of ten groups is four times as noisy in two of five rows."""
-    for length in (12, 20, 40, 100):
-        group = np.arange(10 * length) // length
-        values = rng.normal(size=(N_SERIES, 5, len(group)))
-        values[:, :2, group == 6] *= 4
+def groups(rng, n_runs=300):
+    """False calls a run, where one group is four times as noisy in two of five rows."""
+    for n_groups, length in ((3, 20), (4, 12), (4, 16), (4, 100), (10, 40)):
+        group = np.arange(n_groups * length) // length
+        values = rng.normal(size=(n_runs, 5, len(group)))
+        values[:, :2, group == 1] *= 4
         data = xr.DataArray(values, {"group": ("point", group)}, ("run", "row", "point"))
         result = data.cpsi.infer("point", by="group", component_dim="row", progress=False)
-        yield {"points a group": length, "false calls": len(result.cpsi.table(LEVEL)) / N_SERIES}
+        calls = result.cpsi.table(LEVEL)["group"]
+        yield {
+            "groups": n_groups,
+            "points each": length,
+            "false calls": len(calls) / n_runs,
+            "in the noisy group": (calls == 1).sum() / n_runs,
+        }
 
 
 def records(rng):

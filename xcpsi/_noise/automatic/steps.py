@@ -3,7 +3,7 @@
 The sample is first cut as if its noise were white. What is left within the segments gives a shape,
 under which the weakest cuts no longer stand out, and without those the shape is fitted again. Real
 steps leave white noise, and stay. A wave shows within the segments, and takes its cuts back. One
-that was cut too finely to show is known from the cohort, or else wins a contest of likelihood.
+that was cut too finely to show gets a second chance, in a contest of likelihood.
 """
 
 import numpy as np
@@ -47,7 +47,7 @@ def steps_and_shapes(sample: Sample, n_components: int) -> tuple[Ints, Shapes]:
 
     cuts, shapes = settled(_first_cuts(sample))
     high = cuts[_heights(sample, cuts, shapes.observed) > _BEYOND_WAVES * _penalty(sample)]
-    if len(high) == len(cuts) or n_components >= _COHORT:
+    if len(high) == len(cuts):
         return cuts, shapes
     rivals = _standing_cuts(sample, cuts, shapes_given(high, shapes.priors).observed)
     if len(rivals) == len(cuts):
