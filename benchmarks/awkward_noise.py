@@ -32,6 +32,10 @@ def ragged_timings(rng, shape):
     return 100 + rng.gamma(2, 1, shape) + delays
 
 
+def size_changes(rng, shape):
+    return np.round(rng.choice([-1, 1, 1], shape) * 10 ** rng.uniform(1.5, 4.5, shape))
+
+
 SKEWED = {
     "rain, 30% wet, 3,650 days": (rain, 3650),
     "rain, 10% wet, 1,000 days": (lambda rng, shape: rain(rng, shape, 0.1), 1000),
@@ -74,7 +78,9 @@ def skewed(rng, n_series=500):
             p_values = pairs_of(values, outliers=outliers)["p_value"]
             row[outliers] = (p_values < LEVEL).sum() / n_series
             row[f"{outliers}, p < 0.001"] = (p_values < 0.001).sum() / n_series
-        step = np.ptp(np.quantile(values, [0.02, 0.98])) / 2 * (np.arange(n_points) >= n_points // 2)
+        step = (
+            np.ptp(np.quantile(values, [0.02, 0.98])) / 2 * (np.arange(n_points) >= n_points // 2)
+        )
         yield row | {"step found": judged(values[:50] + step, [n_points // 2], 10)["found"]}
 
 
@@ -104,7 +110,7 @@ def held(rng, n_readings=200):
             yield {"readings": kind, "logged times": rate} | figures
 
 
-def levels(rng, n_series=50):
+def levels(rng, n_series=200):
     """Stretches without noise, and deletions with far more of it than their surroundings."""
     for depth, length in ((60, 30), (60, 5), (10, 30)):
         counts = rng.poisson(depth, (n_series, 1500))
@@ -117,8 +123,7 @@ def levels(rng, n_series=50):
     for name, commits in (("fifth", np.arange(5, 195, 5)), ("any", np.arange(5, 195))):
         changes = np.array([rng.choice(commits, 25, replace=False) for _ in range(n_series)])
         steps = np.zeros((n_series, 200))
-        sizes = rng.choice([-1, 1, 1], changes.shape) * 10 ** rng.uniform(1.5, 4.5, changes.shape)
-        np.put_along_axis(steps, changes, sizes.round(), axis=1)
+        np.put_along_axis(steps, changes, size_changes(rng, changes.shape), axis=1)
         yield {"data": f"a file's size, {name} commit"} | judged(1e6 + steps.cumsum(1), changes, 2)
     for length in (6, 12, 20, 40):
         ratios, shape = rng.normal(0, 0.25, (n_series, 1500)), (n_series, length)

@@ -16,6 +16,7 @@ from xcpsi._noise.inspection.packed import Packed
 from xcpsi._noise.inspection.spread import spreads
 
 _FEWEST_STEPS = 3  # of a series whose noise is estimated
+_TYPICAL_SCALE = 3  # at which the doubt of the variance is taken; longer tests have points to spare
 # Of a sample's sum of squares, in units of the variance. More would lose precision.
 _LARGEST_SIGNAL = 1e10
 _LARGEST_UNIT = 1e140
@@ -60,12 +61,13 @@ def fit_noise(
     weights[coloured] = terms.mixtures(shapes.variances[coloured], window)
     weights[:, 0] += total[:, 0] - np.where(coloured, shapes.variances[:, 0], 0)
     counts = np.count_nonzero(~np.isnan(sample.values), axis=1)
-    freedom = np.maximum(counts - len(borders), 1)
+    # A variance whose logarithm has the error e acts as Student's t does: as a kurtosis of 3 e.
+    doubt = 3 * shapes.errors[:, min(_TYPICAL_SCALE, window.bit_length() - 1)]
     return Fit(
         weights * np.square(units)[:, None],
         factors,
-        np.column_stack([moments, 6 / freedom]),  # the kurtosis of Student's t
-        np.where(live, np.sqrt(0.5 / freedom), np.nan),
+        np.column_stack([moments, doubt]),
+        np.where(live, np.sqrt(0.5 / np.maximum(counts - len(borders), 1)), np.nan),
         live & (shapes.variances[:, 0] < _NOISELESS * floors),
         _patterns(
             values,

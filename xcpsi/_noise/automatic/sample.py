@@ -49,7 +49,9 @@ class Sample:
         starts = np.arange(0, self.values.shape[1], _DENSITY_BLOCK)
         counts = np.add.reduceat(~np.isnan(self.values), starts, axis=1, dtype=np.int64)
         room = (counts > 0) @ np.diff(starts, append=self.values.shape[1])
-        return np.maximum(counts.sum(axis=1), 1) / np.maximum(room, 1)
+        # Where no block holds two points, the empty ones lie between readings and are no gaps.
+        room[counts.max(axis=1) <= 1] = self.values.shape[1]
+        return np.maximum(counts.sum(axis=1), 1) / room
 
     def segments(self, cuts: Ints) -> tuple[Ints, Ints, Ints]:
         """The row, start and stop of each segment that the pieces and these cuts leave."""

@@ -21,7 +21,7 @@ _MOST_COUNTS = 1000.0
 _PRIOR_SERIES = 1.0  # the weight of the prior against a cohort
 _EM_STEPS = 12
 _MOST_SERIES = 512  # that are fitted at once, as each takes 40 kB, and that a prior is learnt from
-_DENSITIES = 16  # Series that are observed about as densely share a catalogue.
+_DENSITIES = 6  # to an octave; series that are observed about as densely share a catalogue
 _TINY = 1e-8  # of the variance from point to point; it keeps a noiseless series finite
 
 
@@ -30,6 +30,7 @@ class Shapes(NamedTuple):
 
     variances: Floats  # (R, scales): as if every point were observed
     observed: Floats  # (R, scales): at the series' own density
+    errors: Floats  # (R, scales): the variance of the logarithm of `variances`
     is_white: Bools
     misfits: Floats  # minus twice the log of the likelihood, over all shapes
     priors: Floats  # (P, shapes): what each problem's components say of the catalogue
@@ -60,7 +61,7 @@ def fit_shapes(
 
     # The likelihood of each shape, at the scale that suits it best.
     log_scales, log_likelihood = np.empty((2, len(counts), len(prior)))
-    kinds = np.ceil(density * _DENSITIES - 0.5).clip(1) / _DENSITIES
+    kinds = np.exp2(np.round(np.log2(density) * _DENSITIES) / _DENSITIES)
     for kind in np.unique(kinds):
         rows, shapes = kinds == kind, _catalogue(n_scales, kind)[0]
         fitted = np.log(
@@ -80,13 +81,20 @@ def fit_shapes(
     # White noise is taken as such, since a trace of a wave would slow every test for nothing.
     is_white = posterior[:, 0] > 0.5
     posterior[is_white] = np.arange(len(prior)) == 0
-    level = np.einsum("rk,rk->r", posterior, log_scales)[:, None]
-    mean = level + posterior @ np.log(complete)
+    logs, weighted = np.log(complete), posterior * log_scales
+    level = weighted.sum(axis=1, keepdims=True)
+    mean = level + posterior @ logs
+    second = (
+        np.einsum("rk,rk->r", weighted, log_scales)[:, None]
+        + 2 * weighted @ logs
+        + posterior @ logs**2
+    )
     observed = mean.copy()
     for kind in np.unique(kinds[kinds < 1]):
         rows = kinds == kind
         observed[rows] = level[rows] + posterior[rows] @ np.log(_catalogue(n_scales, kind)[0])
-    return Shapes(np.exp(mean), np.exp(observed), is_white, misfits, priors)
+    errors = np.maximum(second - mean**2, 0) + 2 / np.maximum(total, 1)
+    return Shapes(np.exp(mean), np.exp(observed), errors, is_white, misfits, priors)
 
 
 def _learnt_priors(

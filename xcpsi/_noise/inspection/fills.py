@@ -34,17 +34,12 @@ def _live_range(values: Floats) -> tuple[float, float]:
     """The narrowest range of the values beyond which all are codes."""
     distinct = np.unique(values)
     gaps = np.diff(distinct)
-    # Only the outermost values that each stand apart by an unusual gap need a closer look.
-    apart = gaps > _RANGES * gaps.min(initial=np.inf)
-    most_below, most_above = (
-        int(np.cumprod(each[:_MOST_CODES]).sum()) for each in (apart, apart[::-1])
-    )
-    for below, above in product(range(most_below, -1, -1), range(most_above, -1, -1)):
-        if 0 < below + above <= len(distinct) - 2:
+    for below, above in product(range(_MOST_CODES, -1, -1), repeat=2):
+        distances = np.append(gaps[:below], gaps[len(gaps) - above :])
+        if 0 < below + above < len(gaps) and distances.min() > _RANGES * gaps.min():
             low, high = distinct[below], distinct[-1 - above]
             live = values[(values >= low) & (values <= high)]
             codes = [*distinct[:below], *distinct[len(distinct) - above :]]
-            distances = [*gaps[:below], *gaps[len(gaps) - above :]]
             if all(_is_code(*each, values, live) for each in zip(codes, distances, strict=True)):
                 return low, high
     return -np.inf, np.inf
