@@ -1,7 +1,7 @@
 """The call with no settings on real tables, beside the paper's detector and the peers.
 
 Usage: python -m benchmarks.real_data DATA_FOLDER [PART ...]
-Parts: bladder, coriell, wilting, spliced, nulls, series, skab.
+Parts: bladder, coriell, wilting, spliced, nulls, series, skab, landsat, gnss, cfdna, stations.
 Peers that are not installed are left out.
 """
 
@@ -23,9 +23,9 @@ NULL_REGIONS = ["(0,1)", "(0,2)", "(0,3)", "(1,1)", "(1,2)"]
 BLOCK = 1000
 
 
-def significant(values, groups=None, **settings):
+def significant(values, groups=None, coords=(), **settings):
     """The locations of each row's significant changes."""
-    coords = {} if groups is None else {"group": ("point", groups)}
+    coords = dict(coords) | ({} if groups is None else {"group": ("point", groups)})
     data = xr.DataArray(values, coords, ("row", "point"))
     by = None if groups is None else "group"
     rows = data.cpsi.infer("point", by=by, progress=False, **settings).cpsi.table(LEVEL)
@@ -81,19 +81,75 @@ def coriell(folder):
         }
 
 
-def marked(folder, name, data, distance, groups=None, **methods):
-    """How many of a table's marks each method finds. `data` has a column for each series."""
+def marked(folder, name, data, distance, groups=None, **calls):
+    """How many of a table's marks each method finds. `data` has a column for each series.
+
+    `calls` has those of xcpsi where it is to be called in another way than the peers.
+    """
     marks = pd.read_csv(folder / f"{name}_marks.tsv", sep="\t")
-    for label, method in (METHODS | methods).items():
-        calls = dict(zip(data, method(data.to_numpy().T, groups), strict=True))
-        found = sum(n_within([at], calls[series], distance) for series, at in marks.to_numpy())
-        n_calls = sum(map(len, calls.values()))
-        yield {"method": label, "marks": len(marks), "found": found, "calls": n_calls}
+    for label, method in METHODS.items():
+        calls[label] = calls.get(label) or method(data.to_numpy().T, groups)
+    for label, of_rows in calls.items():
+        own = dict(zip(data, of_rows, strict=True))
+        found = sum(n_within([at], own[series], distance) for series, at in marks.to_numpy())
+        yield {
+            "method": label,
+            "marks": len(marks),
+            "found": found,
+            "calls": sum(map(len, of_rows)),
+        }
 
 
 def wilting(folder):
     table = pd.read_csv(folder / "wilting.tsv", sep="\t")
     return marked(folder, "wilting", table.iloc[:, 2:], 4, table["chromosome"].to_numpy())
+
+
+def dated(folder, name):
+    return pd.read_csv(folder / f"{name}.tsv", sep="\t", index_col="time", parse_dates=True)
+
+
+def landsat(folder, name="landsat_ohio", distance=6):
+    table = dated(folder, name)
+    calls = significant(table.to_numpy().T, coords={"point": table.index.to_numpy()})
+    return marked(folder, name, table, distance, xcpsi=calls)
+
+
+def gnss(folder):
+    return landsat(folder, "gnss_japan", 3)
+
+
+def cfdna(folder):
+    table = pd.read_csv(folder / "cfdna.tsv", sep="\t")
+    depth, groups = np.log(table[["T1", "T2"]]), table["chromosome"].to_numpy()
+    coords = {"gc": ("point", table["gc"].to_numpy())}
+    calls = significant(depth.to_numpy().T, groups, coords, covariates="gc")
+    return marked(folder, "cfdna", depth, 4, groups, xcpsi=calls)
+
+
+def stations(folder, n_draws=12, near=12):
+    """A quarter of the stations get a step, with five years of their data on either side."""
+    table, rng = dated(folder, "ukmet_tmax"), np.random.default_rng(0)
+    values, coords = table.to_numpy().T, {"point": table.index.to_numpy()}
+    methods = METHODS | {"xcpsi": lambda each: significant(each, coords=coords, relative=True)}
+    cases = []
+    for _ in range(n_draws):
+        rows = rng.choice(len(values), len(values) // 4, replace=False)
+        places = [rng.choice(np.flatnonzero(np.isfinite(values[row]))[60:-60]) for row in rows]
+        steps = np.zeros_like(values)
+        steps[rows, places] = rng.choice([-1, 1], len(rows))
+        cases.append((steps.cumsum(axis=1), rows, places))
+    for name, method in methods.items():
+        figures = {"method": name, "calls a station": np.mean(list(map(len, method(values))))}
+        for height in (1.0, 0.5):
+            found = []
+            for steps, rows, places in cases:
+                calls = method(values + height * steps)
+                found += [
+                    n_within([at], calls[row], near) for row, at in zip(rows, places, strict=True)
+                ]
+            figures[f"{height:g} K"] = np.mean(found)
+        yield figures
 
 
 def regions_of(folder):
@@ -222,7 +278,20 @@ def skab(folder):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     parts = {
-        part.__name__: part for part in (bladder, coriell, wilting, spliced, nulls, series, skab)
+        part.__name__: part
+        for part in (
+            bladder,
+            coriell,
+            wilting,
+            spliced,
+            nulls,
+            series,
+            skab,
+            landsat,
+            gnss,
+            cfdna,
+            stations,
+        )
     }
     for chosen in sys.argv[2:] or parts:
         print(

@@ -16,6 +16,7 @@ LAYERS = [
     "_lazy",
     "_core",
     "_noise",
+    "_background",
     "_simulate",
     "_engine",
     "_labelled",
@@ -25,7 +26,11 @@ LAYERS = [
     "_result_accessor",
     "__init__",
 ]
-FORBIDDEN = {"_core": {"xarray", "pandas", "dask"}, "_engine": {"xarray", "pandas"}}
+FORBIDDEN = {
+    "_core": {"xarray", "pandas", "dask"},
+    "_background": {"xarray", "pandas", "dask"},
+    "_engine": {"xarray", "pandas"},
+}
 
 
 def imports_of(path):

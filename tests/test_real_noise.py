@@ -215,13 +215,13 @@ def test_normal_scores_follow_the_normal_inverse_gaussian(a, b):
 @pytest.mark.parametrize(
     ("pattern", "message"),
     [
-        (10 * np.sin(2 * np.pi * POINTS / 50), "cycle .*period 50"),
-        (0.5 * POINTS, r"trend .*\+0.5 a point"),
+        (10 * np.sin(2 * np.pi * POINTS / 50), "a cycle of (50|49.9)"),
+        (0.5 * POINTS, r"a trend .*\+0.(5|49)"),
     ],
 )
-def test_a_cycle_or_trend_is_named(pattern, message, detector, rng):
+def test_with_a_window_a_cycle_or_trend_is_named(pattern, message, rng):
     with pytest.warns(UserWarning, match=message):
-        each_alone((pattern + rng.normal(size=400))[None], **detector)
+        each_alone((pattern + rng.normal(size=400))[None], window=10)
 
 
 def test_ordinary_data_gives_no_warning(detector):

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
 if TYPE_CHECKING:
+    from datetime import timedelta
+
+    import numpy as np
+
     from xcpsi._noise.noise import Noise
+
+    Period = float | str | timedelta | np.timedelta64
+    Cycles = Literal[False] | Period | Iterable[Period]
 
 
 @xr.register_dataarray_accessor("cpsi")
@@ -44,6 +51,10 @@ class DataAccessor:
         min_size: int | Mapping[Any, int] | None = None,
         max_window: int | Mapping[Any, int] | None = None,
         outliers: Literal["auto", "skip", "keep"] = "auto",
+        cycles: Cycles = "auto",
+        trend: bool | Literal["auto"] = "auto",
+        covariates: str | Iterable[str] | None = None,
+        relative: bool | Hashable | Iterable[Hashable] = False,
         layout: Literal["grid", "pairs"] = "grid",
         progress: bool | None = None,
     ) -> xr.Dataset:
@@ -88,6 +99,18 @@ class DataAccessor:
         outliers : {"auto", "skip", "keep"}, default "auto"
             "skip" treats outliers, fill values and stuck stretches as missing. "auto" does so
             under an automatic noise model, and keeps them under any other.
+        cycles : "auto", False, or one or more periods, default "auto"
+            Cycles to fit together with the steps. A period is a number in the units of the
+            dimension's coordinate (points if it has none), or for times "year" or a duration such
+            as "7D". "auto" takes those that are clear, and none with a window or a given `noise`.
+        trend : bool or "auto", default "auto"
+            A straight line in the coordinate, for each series and group. "auto" is as for `cycles`.
+        covariates : str or sequence of str, optional
+            Coordinates along `dim`, or variables of a Dataset, to which each series has a smooth
+            response. A point without its covariate is missing.
+        relative : bool or labels, default False
+            Take out what the other components predict, or those with these labels. A change that
+            most of the references share is then not reported.
         layout : {"grid", "pairs"}, default "grid"
             "grid" has the dimensions ``changepoint`` and those of the series. "pairs" lists the
             selected pairs along ``pair``: it suits a large cohort, joins safely, and is never lazy.
@@ -121,8 +144,12 @@ class DataAccessor:
             min_size,
             max_window,
             outliers,
+            cycles,
+            trend,
+            covariates,
+            relative,
         )
-        data = layout_of(self._data, dim, component_dim)
+        data = layout_of(self._data, dim, component_dim, covariates)
         return analyse(data, settings, noise, None, progress, layout)
 
     def infer(
@@ -141,6 +168,10 @@ class DataAccessor:
         min_size: int | Mapping[Any, int] | None = None,
         max_window: int | Mapping[Any, int] | None = None,
         outliers: Literal["auto", "skip", "keep"] = "auto",
+        cycles: Cycles = "auto",
+        trend: bool | Literal["auto"] = "auto",
+        covariates: str | Iterable[str] | None = None,
+        relative: bool | Hashable | Iterable[Hashable] = False,
         method: Literal["minimal", "overconditioned", "split"] = "minimal",
         confidence: float = 0.95,
         layout: Literal["grid", "pairs"] | None = None,
@@ -158,7 +189,7 @@ class DataAccessor:
             then used. An edited detection, or one of other data, is refused.
         window, n_changepoints, penalty, tolerance, noise, by, component_dim, statistic
             As for `detect`.
-        standardize, min_size, max_window, outliers, progress
+        standardize, min_size, max_window, outliers, cycles, trend, covariates, relative, progress
             As for `detect`.
         method : {"minimal", "overconditioned", "split"}, default "minimal"
             "minimal" conditions on the selection of the tested pair alone, and has the most power.
@@ -200,6 +231,10 @@ class DataAccessor:
             min_size,
             max_window,
             outliers,
+            cycles,
+            trend,
+            covariates,
+            relative,
         )
         testing = Testing(method, confidence)
         if isinstance(dim_or_detection, xr.Dataset):
@@ -213,7 +248,7 @@ class DataAccessor:
                 progress,
                 layout,
             )
-        data = layout_of(self._data, dim_or_detection, component_dim)
+        data = layout_of(self._data, dim_or_detection, component_dim, covariates)
         form = "grid" if layout is None else layout
         return analyse(data, settings, noise, testing, progress, form)
 
@@ -225,6 +260,10 @@ class DataAccessor:
         window: int | Mapping[Any, int] | None = None,
         by: str | None = None,
         component_dim: str | Iterable[str] | None = None,
+        cycles: Cycles = False,
+        trend: bool | Literal["auto"] = False,
+        covariates: str | Iterable[str] | None = None,
+        relative: bool | Hashable | Iterable[Hashable] = False,
         progress: bool | None = None,
     ) -> Noise:
         """Estimate a noise model from this array.
@@ -246,6 +285,8 @@ class DataAccessor:
         component_dim : str or sequence of str, optional
             As for `detect`. "auto" fits each independent problem on its own; the other models
             pool over every series.
+        cycles, trend, covariates, relative
+            As for `detect`, but off by default. Pass the same ones with the model.
         progress : bool, optional
             As for `detect`.
 
@@ -259,13 +300,14 @@ class DataAccessor:
         >>> round(reference.cpsi.estimate_noise("dim_1", model="independent").std, 1)
         2.0
         """
-        from xcpsi._engine.runners import runner_for
-        from xcpsi._labelled.groups import groups_of
         from xcpsi._labelled.layout import layout_of
         from xcpsi._labelled.noise import estimate_noise
+        from xcpsi._labelled.settings import Settings
 
-        if component_dim is None and model != "auto":
+        if component_dim is None and model != "auto" and relative is False:
             component_dim = ()
-        layout = layout_of(self._data, dim, component_dim)
-        runner = runner_for(layout.values(), progress)
-        return estimate_noise(layout, runner, groups_of(layout, by), model, window)
+        layout = layout_of(self._data, dim, component_dim, covariates)
+        settings = Settings(
+            by=by, cycles=cycles, trend=trend, covariates=covariates, relative=relative
+        )
+        return estimate_noise(layout, settings, model, window, progress)

@@ -133,7 +133,7 @@ class ResultAccessor(DataAccessor):
         return segments(self._data, da, alpha)
 
     def fitted(self, da: Data, alpha: float | None = 0.05) -> Data:
-        """The means of `segments` as an array like `da`, lazy if `da` is.
+        """The background plus the means of `segments`, as an array like `da`, lazy if `da` is.
 
         A missing or skipped point has the mean of the segment that it lies in.
 
@@ -155,6 +155,61 @@ class ResultAccessor(DataAccessor):
         from xcpsi._labelled.segmentation import fitted
 
         return fitted(self._data, da, alpha)
+
+    def background(self, da: Data) -> Data:
+        """The cycles, trend, covariates and references that were taken, as an array like `da`.
+
+        It is centred for each series, zero where there is none, and lazy if `da` is. It is NaN
+        where a covariate is missing, or all of a series' references are.
+
+        Parameters
+        ----------
+        da : DataArray or Dataset
+            The analysed data.
+
+        Returns
+        -------
+        DataArray or Dataset
+
+        Examples
+        --------
+        >>> da = xr.DataArray([0, 1, 2, 3, 9, 10, 11, 12], dims="time")
+        >>> result = da.cpsi.infer("time", trend=True, noise=xcpsi.Noise(std=0.1))
+        >>> result.cpsi.background(da).values.round(3)
+        array([-3.5, -2.5, -1.5, -0.5,  0.5,  1.5,  2.5,  3.5])
+        """
+        from xcpsi._labelled.segmentation import background
+
+        return background(self._data, da)
+
+    def background_terms(self, da: xr.DataArray | xr.Dataset) -> pd.DataFrame:
+        """What the background is made of: a row for each term of each series.
+
+        Parameters
+        ----------
+        da : DataArray or Dataset
+            The analysed data.
+
+        Returns
+        -------
+        DataFrame
+            The series' labels, ``term``, ``of`` (the period, the slope's unit, the covariate or the
+            reference) and ``size`` (the amplitude, the slope, the response's range or the weight).
+
+        Examples
+        --------
+        >>> da = xr.DataArray([0, 1, 2, 3, 9, 10, 11, 12], dims="time")
+        >>> result = da.cpsi.infer("time", trend=True, noise=xcpsi.Noise(std=0.1))
+        >>> result.cpsi.background_terms(da).round(3)
+            term         of  size
+        0  trend  per point   1.0
+        """
+        from xcpsi._labelled.analysed import backgrounds
+        from xcpsi._labelled.background.report import table_of
+        from xcpsi._labelled.ties import tie
+
+        tied = tie(self._data, da)
+        return table_of(tied.layout, backgrounds(tied))
 
     def to_seg(
         self,

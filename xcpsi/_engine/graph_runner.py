@@ -19,12 +19,15 @@ from xcpsi._lazy import lives_on_cluster
 
 class GraphRunner:
     def __init__(self, values: Any, progress: Progress):
-        self._values, self._progress = values, progress
+        self.values, self._progress = values, progress
         self._numbers = count()
         self._steps: dict[int, Step] = {}
         self._known: dict[int, Any] = {}
         self._checksums: dict[Any, int] = {}
         self._has_computed = False
+
+    def on(self, values: Any) -> "GraphRunner":
+        return GraphRunner(values, self._progress)
 
     def share(self, value: Any) -> Any:
         number = next(self._numbers)
@@ -46,7 +49,7 @@ class GraphRunner:
         numbers = [self._number_of(result) for result in results]
         plan = plan_for(numbers, self._steps, self._known)
         if plan.steps:
-            run = self._run_in_batches if is_large(self._values) else self._run_at_once
+            run = self._run_in_batches if is_large(self.values) else self._run_at_once
             try:
                 with users_scheduler() as scheduler:
                     self._known |= run(plan, scheduler)
@@ -63,12 +66,12 @@ class GraphRunner:
             result = self.fetch([result])[0]
         plan = plan_for([self._number_of(result)], self._steps, self._known)
         if not plan.steps:
-            graph = Graph(self._values, tokenize(*plan.known.values()))
+            graph = Graph(self.values, tokenize(*plan.known.values()))
             return graph.delayed(graph.add_value(*plan.known.values()))
         # A cluster keeps persisted chunks only for tasks that name them, which a batch does not.
-        if is_large(self._values) and not lives_on_cluster(self._values):
+        if is_large(self.values) and not lives_on_cluster(self.values):
             return self._lazy_batches(plan)
-        graph = Graph(self._values, tokenize(self._values.name, plan))
+        graph = Graph(self.values, tokenize(self.values.name, plan))
         return graph.delayed(*self._add_whole(graph, plan))
 
     def _record(self, step: Step) -> Reference:
@@ -80,7 +83,7 @@ class GraphRunner:
         return (result if isinstance(result, Reference) else self.share(result)).number
 
     def _add_whole(self, graph: Graph, plan: Plan) -> list[TaskRef]:
-        edges = edges_of(self._values)
+        edges = edges_of(self.values)
 
         def values_at(read: Read) -> Task:
             grid, chunks, places = cover(edges, read)
@@ -90,15 +93,15 @@ class GraphRunner:
 
     def _run_at_once(self, plan: Plan, scheduler: Scheduler) -> dict[int, Any]:
         if not self._has_computed:
-            fuse = not is_annotated(self._values)
-            self._values = self._values.persist(scheduler=scheduler, optimize_graph=fuse)
-        graph = Graph(self._values, uuid.uuid4().hex)
+            fuse = not is_annotated(self.values)
+            self.values = self.values.persist(scheduler=scheduler, optimize_graph=fuse)
+        graph = Graph(self.values, uuid.uuid4().hex)
         results = graph.delayed(graph.collect(self._add_whole(graph, plan)))
         return dict(zip(plan.wanted, results.compute(scheduler=scheduler), strict=True))
 
     def _run_in_batches(self, plan: Plan, scheduler: Scheduler) -> dict[int, Any]:
-        source, state = Source(self._values, plan.known), State({}, self._checksums)
-        for batch in into_batches(plan, self._values, n_threads()):
+        source, state = Source(self.values, plan.known), State({}, self._checksums)
+        for batch in into_batches(plan, self.values, n_threads()):
             state = source.run(batch, state, scheduler)
         self._checksums = state.checksums
         return state.results
@@ -106,10 +109,10 @@ class GraphRunner:
     def _lazy_batches(self, plan: Plan) -> Any:
         """A task for each batch, so that an interrupted or cancelled run ends with the batch."""
         threads = n_threads()
-        graph = Graph(self._values, tokenize(self._values.name, plan, threads))
-        source = graph.add_value(Source(self._values, plan.known))
+        graph = Graph(self.values, tokenize(self.values.name, plan, threads))
+        source = graph.add_value(Source(self.values, plan.known))
         state = graph.add_value(State({}, {}))
-        for batch in into_batches(plan, self._values, threads):
+        for batch in into_batches(plan, self.values, threads):
             state = graph.add("batch", Source.run_as_task, source, batch, state)
         return graph.delayed(graph.add("result", _result_in, state, *plan.wanted))
 

@@ -26,6 +26,7 @@ class Inspected(NamedTuple):
     skipped: Skipped
     fill_values: Floats
     levels: Levels | None
+    unread: Skipped  # see `Inspection`
     exact: Skipped  # see `Inspection`
     unmeasured: Skipped  # the skipped and the exact points, which the noise estimate does not see
     gaps: Skipped  # the long stretches that hold only those and NaN
@@ -39,6 +40,7 @@ class _Span(NamedTuple):
     sequences: list[Points]  # counted from its start
     cells: Ints | None  # None where no series has company
     keeps: bool
+    has_background: bool
 
     def order(self) -> Ints:
         """The points with the sequences laid end to end."""
@@ -50,6 +52,7 @@ class _Block(NamedTuple):
     """With flat indices into the whole array."""
 
     skipped: Ints  # (runs, 2): their starts and stops
+    unread: Ints
     exact: Ints
     unmeasured: Ints
     gaps: Ints
@@ -61,14 +64,21 @@ class _Block(NamedTuple):
 
 
 def inspect_all(
-    runner: Runner, shape: tuple[int, ...], sequences: list[Points], keeps: bool = False
+    runner: Runner,
+    shape: tuple[int, ...],
+    sequences: list[Points],
+    keeps: bool = False,
+    has_background: bool = False,
 ) -> Inspected:
-    """`keeps` says that the analysis will not skip what is found."""
+    """`keeps` says that the analysis will not skip what is found.
+
+    If it `has_background`, the runner's array has that of each problem after all the problems.
+    """
     n_points = shape[2]
     n_spans = -(-n_points // _LONGEST_SPAN)
     bounds = [n_points * index // n_spans for index in range(n_spans + 1)]
     spans = [
-        _inspect_span(runner, shape, _span(shape, sequences, range(*ends), keeps))
+        _inspect_span(runner, shape, _span(shape, sequences, range(*ends), keeps, has_background))
         for ends in pairwise(bounds)
     ]
     if n_spans > 1:
@@ -77,12 +87,12 @@ def inspect_all(
     if len(whole.level_starts):
         series, starts = np.divmod(whole.level_starts, n_points)
         levels = Levels.from_runs(shape, series, starts, whole.level_values)
-    skipped, exact, unmeasured, gaps = (
+    skipped, unread, exact, unmeasured, gaps = (
         Skipped(shape, *np.sort(runs, axis=0).T.copy())
-        for runs in (whole.skipped, whole.exact, whole.unmeasured, whole.gaps)
+        for runs in (whole.skipped, whole.unread, whole.exact, whole.unmeasured, whole.gaps)
     )
     fills, traits = np.unique(whole.fill_values), _of_all_spans([span.traits for span in spans])
-    return Inspected(skipped, fills, levels, exact, unmeasured, gaps, traits)
+    return Inspected(skipped, fills, levels, unread, exact, unmeasured, gaps, traits)
 
 
 def _joined(blocks: list[_Block]) -> _Block:
@@ -103,11 +113,17 @@ def _of_all_spans(spans: list[Traits]) -> Traits:
     )
 
 
-def _span(shape: tuple[int, ...], sequences: list[Points], points: range, keeps: bool) -> _Span:
+def _span(
+    shape: tuple[int, ...],
+    sequences: list[Points],
+    points: range,
+    keeps: bool,
+    has_background: bool,
+) -> _Span:
     parts = [shifted(part, points.start) for each in sequences if len(part := within(each, points))]
     lengths = list(map(len, parts))
     cells = cells_of(lengths, shape[0] * shape[1]) if shape[1] > 1 else None
-    return _Span(points, parts, cells, keeps)
+    return _Span(points, parts, cells, keeps, has_background)
 
 
 def _inspect_span(runner: Runner, shape: tuple[int, ...], span: _Span) -> _Block:
@@ -119,10 +135,13 @@ def _inspect_span(runner: Runner, shape: tuple[int, ...], span: _Span) -> _Block
             shared,
             top * n_components + first,
             n_points,
-            Read(
-                range(top, min(top + height, n_problems)),
-                span.points,
-                range(first, min(first + n_rows, n_components)),
+            *(
+                Read(
+                    range(origin + top, origin + min(top + height, n_problems)),
+                    span.points,
+                    range(first, min(first + n_rows, n_components)),
+                )
+                for origin in (0, n_problems)[: 1 + span.has_background]
             ),
         )
         for top in range(0, n_problems, height)
@@ -170,14 +189,18 @@ def _levels_at(block: _Block, flat: Ints, n_points: int) -> Floats:
     return np.where(starts[runs] // n_points == flat // n_points, values[runs], 1.0)
 
 
-def _inspect(span: _Span, first_series: int, n_points: int, values: NDArray[Any]) -> _Block:
-    value_range(values)
-    rows = np.ascontiguousarray(values, dtype=float).reshape(-1, len(span.points))
+def _inspect(span: _Span, first_series: int, n_points: int, *arrays: NDArray[Any]) -> _Block:
+    """`arrays` has the values, and their background if there is one."""
+    value_range(arrays[0])
     groups = np.repeat(np.arange(len(span.sequences)), list(map(len, span.sequences)))
     order = span.order()
     is_scattered = bool((np.diff(order) < 0).any())
-    rows = np.take(rows, order, axis=1) if is_scattered else rows
-    found = inspect(rows, groups, span.cells, keeps=span.keeps)
+    flat = (np.ascontiguousarray(each, dtype=float).reshape(-1, len(order)) for each in arrays)
+    rows, *others = (np.take(each, order, axis=1) if is_scattered else each for each in flat)
+    background = others[0] if others else None
+    if background is not None:
+        rows = np.where(np.isnan(background), np.nan, rows)
+    found = inspect(rows, groups, span.cells, background, span.keeps)
     back = np.argsort(order) if is_scattered else np.s_[:]
 
     def in_whole_array(indices: Ints, width: int) -> Ints:
@@ -194,6 +217,7 @@ def _inspect(span: _Span, first_series: int, n_points: int, values: NDArray[Any]
     changes = np.flatnonzero(np.diff(levels, prepend=1.0))
     return _Block(
         runs(found.skipped),
+        runs(found.unread),
         runs(found.exact),
         runs(unmeasured),
         runs(unmeasured | np.isnan(rows), _SHORTEST_GAP),

@@ -3,6 +3,7 @@
 from typing import Generic, NamedTuple, TypeVar
 
 from xcpsi._core.covariance import Covariance
+from xcpsi._core.doubt import Doubt
 from xcpsi._core.segments.segmenter import Segmenter
 from xcpsi._core.types import Floats
 from xcpsi._core.window.detector import Detector
@@ -17,6 +18,7 @@ class Sequence(NamedTuple, Generic[AnyDetector]):
     points: Points
     detector: AnyDetector
     penalties: Floats | None  # (P), or None for the default
+    doubt: Doubt | None = None  # about its background
 
 
 class Job(NamedTuple):

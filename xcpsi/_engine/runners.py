@@ -21,6 +21,13 @@ class Runner(Protocol):
     tasks see the same values.
     """
 
+    @property
+    def values(self) -> Any:
+        """The array that it reads."""
+
+    def on(self, values: Any) -> "Runner":
+        """One for an array that was made from that."""
+
     def share(self, value: Any) -> Any:
         """An argument that many tasks take."""
 
@@ -46,14 +53,17 @@ class MemoryRunner:
     """Runs each stage at once on a NumPy array, in threads if it is large enough."""
 
     def __init__(self, values: NDArray[Any], progress: Progress):
-        self._values, self._progress = values, progress
+        self.values, self._progress = values, progress
+
+    def on(self, values: NDArray[Any]) -> Runner:
+        return MemoryRunner(values, self._progress)
 
     def share(self, value: Any) -> Any:
         return value
 
     def call(self, task: Callable[..., Any], *args: Any) -> Any:
         return task(
-            *(self._values[arg.selector()] if isinstance(arg, Read) else arg for arg in args)
+            *(self.values[arg.selector()] if isinstance(arg, Read) else arg for arg in args)
         )
 
     def map(

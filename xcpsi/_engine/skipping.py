@@ -66,6 +66,13 @@ class SkippingRunner:
     def __init__(self, runner: Runner, skipped: Skipped):
         self._runner, self._skipped = runner, skipped
 
+    @property
+    def values(self) -> Any:
+        return self._runner.values
+
+    def on(self, values: Any) -> Runner:
+        return SkippingRunner(self._runner.on(values), self._skipped)
+
     def share(self, value: Any) -> Any:
         return self._runner.share(value)
 

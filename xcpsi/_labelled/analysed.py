@@ -6,17 +6,30 @@ import numpy as np
 
 from xcpsi._engine.reads import Read
 from xcpsi._engine.skipping import Skipped
+from xcpsi._labelled.background.taking import Taken, recorded_in
 from xcpsi._labelled.ties import Tied
 from xcpsi._lazy import is_lazy
 
 
 def analysed_values(tied: Tied) -> Any:
-    """(P, D, N), with NaN at every point that was treated as missing. Lazy if the data is.
+    """(P, D, N), less the background, and NaN at every point that was treated as missing.
 
-    Segments, fitted values, SEG files and plots all take their values from here.
+    It is lazy if the data is. Segments, SEG files and plots all take their values from here.
     """
-    values = tied.layout.values()
+    values, background = tied.layout.values(), background_values(tied)
+    values = values if background is None else values - background
     return np.where(skipped_mask(tied), np.nan, values) if tied.skips else values
+
+
+def backgrounds(tied: Tied) -> list[Taken]:
+    found = (recorded_in(part, tied.layout, tied.groups) for part in tied.parts)
+    return [each for each in found if each is not None]
+
+
+def background_values(tied: Tied) -> Any | None:
+    """(P, D, N), lazy if the data is. None if no background was taken."""
+    parts = [each.values(tied.layout.values()) for each in backgrounds(tied)]
+    return sum(parts[1:], parts[0]) if parts else None
 
 
 def skipped_mask(tied: Tied) -> Any:

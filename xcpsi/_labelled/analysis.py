@@ -11,6 +11,7 @@ from xcpsi._checks import check_choice, proportion
 from xcpsi._core.window.methods import METHODS
 from xcpsi._engine import dispatch
 from xcpsi._engine.outcome import Outcome
+from xcpsi._labelled.background import keywords
 from xcpsi._labelled.layout import Layout
 from xcpsi._labelled.preparation import prepare
 from xcpsi._labelled.record import Part
@@ -64,7 +65,7 @@ def find(
         method = METHODS[testing.method]
     confidence = testing.confidence if testing else 0.0
     prepared = prepare(layout, settings, noise, method, confidence, progress, earlier)
-    groups, sequences = prepared.groups, prepared.job.sequences
+    groups, sequences = prepared.frame.groups, prepared.job.sequences
     counts = (getattr(sequence.detector, "n_changepoints", None) or 0 for sequence in sequences)
     located = testing is not None and settings.window is None
     check_fits = partial(check_size, layout, form, testing is not None, located)
@@ -75,6 +76,7 @@ def find(
     describe = partial(_left_out_messages, layout.series_names(), layout.shape[1], names)
     attrs = to_attrs(settings, groups, sequences, run.penalties)
     attrs["derived"] = json.dumps([name for name in attrs if getattr(settings, name, 0) is None])
+    attrs |= keywords.recorded(settings, layout, prepared.frame.timeline, prepared.frame.axis)
     attrs |= testing._asdict() if testing else {}
     attrs |= prepared.attrs | {"noise": prepared.noise._text}
     outcome = with_warnings(describe, run.outcome)

@@ -52,10 +52,14 @@ class Layout:
 
     def values(self) -> Any:
         """The data as a NumPy or dask array of `shape`."""
-        variable = self.data.variable
-        values = _real_values(variable, "The data")
+        return self.arranged(
+            xr.Variable(self.data.dims, real_values(self.data.variable, "The data"))
+        )
+
+    def arranged(self, variable: xr.Variable) -> Any:
+        """The values of a variable that has the data's dimensions, in an array of `shape`."""
         order = variable.get_axis_num((*self.series_dims, self.dim))
-        return values.transpose(order).reshape(self.shape)
+        return variable.data.transpose(order).reshape(self.shape)
 
     def noise_factors(self, noise_units: Units) -> Floats:
         """(P, D): what turns a standard deviation in these units into those of each series."""
@@ -67,6 +71,12 @@ class Layout:
         """A namer of the flattened series, for messages. It holds no reference to the data."""
         return partial(_series_name, {dim: self.data.get_index(dim) for dim in self.series_dims})
 
+    def some_series(self, marked: Any) -> str:
+        """The first few of the flattened series that are marked, for a message."""
+        series = np.flatnonzero(marked)
+        more = f" and {len(series) - 3} more" if len(series) > 3 else ""
+        return listing(map(self.series_names(), series[:3])) + more
+
 
 def _series_name(indexes: dict[str, pd.Index], series: int) -> str:
     places = np.unravel_index(series, [len(index) for index in indexes.values()])
@@ -77,7 +87,29 @@ def _series_name(indexes: dict[str, pd.Index], series: int) -> str:
     return " ".join(names) or "the series"
 
 
-def layout_of(data: xr.DataArray | xr.Dataset, dim: str, component_dim: ComponentDim) -> Layout:
+def names_in(setting: Any) -> list[Any]:
+    """From None, one name, or several."""
+    if isinstance(setting, xr.DataArray | np.ndarray | pd.Series):
+        raise TypeError(
+            f"covariates is a {type(setting).__name__}, not a name. Make it a coordinate with "
+            "`assign_coords`, and give the name of that."
+        )
+    if isinstance(setting, Iterable) and not isinstance(setting, str):
+        return list(dict.fromkeys(setting))
+    return [] if setting is None else [setting]
+
+
+def with_covariates(data: xr.Dataset, covariates: Any) -> xr.Dataset:
+    """With those that are among its variables as coordinates."""
+    names = [name for name in names_in(covariates) if name in data.data_vars]
+    return data.assign_coords({name: without_quantities(data[name]).variable for name in names})
+
+
+def layout_of(
+    data: xr.DataArray | xr.Dataset, dim: str, component_dim: ComponentDim, covariates: Any = None
+) -> Layout:
+    if isinstance(data, xr.Dataset):
+        data = with_covariates(data, covariates)
     if not isinstance(dim, str) or dim not in data.dims:
         along = data[dim].dims if isinstance(dim, str) and dim in data.coords else ()
         hint = f"It is a coordinate; pass its dimension {along[0]!r}" if len(along) == 1 else ""
@@ -120,7 +152,7 @@ def _component_dims(given: ComponentDim, others: tuple[str, ...]) -> tuple[str, 
 def _stack_variables(dataset: xr.Dataset, dim: str) -> xr.DataArray:
     """The variables along `dim` become the entries of a dimension "component"."""
     variables: dict[Hashable, xr.Variable] = {
-        name: xr.Variable(array.dims, _real_values(array.variable, f"The variable {name!r}"))
+        name: xr.Variable(array.dims, real_values(array.variable, f"The variable {name!r}"))
         for name, array in dataset.data_vars.items()
         if dim in array.dims
     }
@@ -138,7 +170,7 @@ def _stack_variables(dataset: xr.Dataset, dim: str) -> xr.DataArray:
     return dataset[list(variables)].assign(variables).to_dataarray("component")
 
 
-def _real_values(variable: xr.Variable, what: str) -> Any:
+def real_values(variable: xr.Variable, what: str) -> Any:
     values, dtype = variable.data, variable.dtype
     if not isinstance(dtype, np.dtype) and dtype.kind in "biuf":  # pandas' nullable numbers
         return pd.array(values).to_numpy(float, na_value=np.nan)

@@ -1,43 +1,47 @@
 """The noise of a labelled array, estimated from it."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from xcpsi._background.cohort import FEWEST_FOR_A_MAJORITY
 from xcpsi._checks import check_choice, whole_number
 from xcpsi._core.covariance import Covariance
 from xcpsi._core.segments.scaling import default_max_window
+from xcpsi._core.types import Floats
 from xcpsi._core.window.detector import Detector
-from xcpsi._engine.inspection import Inspected, inspect_all
+from xcpsi._engine.inspection import Inspected
 from xcpsi._engine.job import Sequence
 from xcpsi._engine.noise_sample import fit_problems, pooled_sums
-from xcpsi._engine.runners import Runner
+from xcpsi._engine.runners import Runner, runner_for
+from xcpsi._labelled.background.taking import Frame
+from xcpsi._labelled.cleaning import clean
 from xcpsi._labelled.groups import Group, by_group
 from xcpsi._labelled.layout import Layout
+from xcpsi._labelled.settings import Settings
 from xcpsi._noise.automatic.fit import Fit
 from xcpsi._noise.automatic.terms import basis
 from xcpsi._noise.axes import axis_of
 from xcpsi._noise.noise import Noise
 from xcpsi._noise.pooled import pooled_parameters
 from xcpsi._noise.storage import Model
-from xcpsi._warn import listing, warn
+from xcpsi._warn import warn
 
 # Beyond this relative error of the standard errors, false positives rise noticeably.
 _MOST_UNCERTAINTY = 0.12
-_RECIPE = 'Subtract it first: the manual has a recipe, under "Cycles and trends".'
+_WORTH_REFERENCES = 0.25  # of a series' variance, that the others leave unexplained
 
 
 def estimate_noise(
-    layout: Layout, runner: Runner, groups: list[Group], model: str, window: Any
+    layout: Layout, settings: Settings, model: str, window: Any, progress: bool | None
 ) -> Noise:
     check_choice("model", model, ("auto", "independent", "ar1"))
-    sequences = [group.points for group in groups]
-    if model == "auto":
-        window = largest_window("window", window, groups)
-        return automatic_noise(
-            layout, runner, groups, inspect_all(runner, layout.shape, sequences), window
-        )
+    frame, runner = Frame.whole(layout, settings.by), runner_for(layout.values(), progress)
+    window = largest_window("window", window, frame.groups) if model == "auto" else None
+    runner, inspected, _ = clean(frame, runner, settings, True, model == "auto", True)
+    if inspected is not None:
+        return automatic_noise(layout, runner, frame.groups, inspected, window, False)
+    sequences = [group.points for group in frame.groups]
     pooled = Noise(*pooled_parameters(pooled_sums(runner, layout.shape, sequences), model))
     source = f"estimated with model={model!r}"
     return Noise._from_model(pooled._model._replace(source=source, units=layout.units.binding))
@@ -51,11 +55,18 @@ def largest_window(name: str, setting: Any, groups: list[Group]) -> int:
 
 
 def automatic_noise(
-    layout: Layout, runner: Runner, groups: list[Group], inspected: Inspected, window: int
+    layout: Layout,
+    runner: Runner,
+    groups: list[Group],
+    inspected: Inspected,
+    window: int,
+    advises: bool,
 ) -> Noise:
     """Of the live points, at each series' usual level."""
     fits = fit_problems(runner, layout.shape, [group.points for group in groups], inspected, window)
     _warn_of_doubts(layout, fits)
+    if advises:
+        _advise_references([each for fit in fits for each in fit.factors])
     dims = (*layout.problem_dims, *layout.component_dims)
     axes = tuple(axis_of(layout.data, dim, dim in layout.component_dims) for dim in dims)
     source = "estimated with model='auto'"
@@ -83,22 +94,14 @@ def _side_by_side(fits: list[Fit], window: int) -> Covariance:
 
 
 def _warn_of_doubts(layout: Layout, fits: list[Fit]) -> None:
-    name = layout.series_names()
-
-    def some(marked: Any, describe: Callable[[int], str] = name) -> str:
-        series = np.flatnonzero(marked)
-        more = f" and {len(series) - 3} more" if len(series) > 3 else ""
-        return listing(map(describe, series[:3])) + more
-
     noiseless = np.concatenate([fit.noiseless for fit in fits])
     errors = np.concatenate([fit.uncertainty for fit in fits])
-    periods, slopes = np.concatenate([fit.patterns for fit in fits], axis=1)
     if noiseless.any():
         warn(
-            f"There is no noise in {some(noiseless)}. Its changes are certain, but their p-values "
-            "and intervals mean little: they take the smallest step for an error of rounding. "
-            "Supply noise=xcpsi.Noise(std=...) if you know the error of measurement. If it "
-            "was forward-filled from slower readings, keep only the readings."
+            f"There is no noise in {layout.some_series(noiseless)}. Its changes are certain, but "
+            "their p-values and intervals mean little: they take the smallest step for an error of "
+            "rounding. Supply noise=xcpsi.Noise(std=...) if you know the error of measurement. If "
+            "it was forward-filled from slower readings, keep only the readings."
         )
     errors = errors[~np.isnan(errors) & ~noiseless]
     if len(errors) and (typical := np.median(errors)) > _MOST_UNCERTAINTY:
@@ -109,12 +112,23 @@ def _warn_of_doubts(layout: Layout, fits: list[Fit]) -> None:
             "noise=xcpsi.Noise(std, rho), or "
             "noise=reference.cpsi.estimate_noise(...) from longer data without changes."
         )
-    if np.isfinite(periods).any():
-        cycles = some(np.isfinite(periods), lambda i: f"{name(i)} (period {periods[i]:.3g} points)")
-        warn(f"A strong cycle counts as noise and may hide the changes in {cycles}. {_RECIPE}")
-    if np.isfinite(slopes).any():
-        trends = some(np.isfinite(slopes), lambda i: f"{name(i)} ({slopes[i]:+.2g} a point)")
-        warn(f"A strong trend counts as noise and may hide the changes in {trends}. {_RECIPE}")
+
+
+def _advise_references(by_problem: list[Floats]) -> None:
+    """From the loadings (F, D) of each problem."""
+    shares = np.ones((len(by_problem), by_problem[0].shape[1]))
+    for problem, factors in enumerate(by_problem):
+        if len(factors) and shares.shape[1] >= FEWEST_FOR_A_MAJORITY:
+            own = 1 - np.square(factors).sum(axis=0)
+            inner = np.eye(len(factors)) + factors / own @ factors.T
+            explained = (factors * np.linalg.solve(inner, factors)).sum(axis=0) / own
+            shares[problem] = own / (1 - explained)
+    if (share := np.median(shares)) <= _WORTH_REFERENCES:
+        warn(
+            "The components share most of their noise. relative=True would test each against the "
+            f"others, with standard errors about {share**-0.5:.1f} times smaller, but would not "
+            "report a change that most of them have."
+        )
 
 
 def warn_of_mismatch(noise: Noise, covariance: Covariance, sequences: list[Sequence]) -> None:

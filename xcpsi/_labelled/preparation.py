@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 from xcpsi._core.window.methods import Method
 from xcpsi._engine.dispatch import units_of
-from xcpsi._engine.inspection import inspect_all
 from xcpsi._engine.job import Job
 from xcpsi._engine.runners import Runner, runner_for
 from xcpsi._engine.skipping import SkippingRunner
-from xcpsi._labelled.groups import Group, groups_of
+from xcpsi._labelled.background.report import summary_of
+from xcpsi._labelled.background.taking import Frame, recorded_in
+from xcpsi._labelled.cleaning import clean
 from xcpsi._labelled.layout import Layout
 from xcpsi._labelled.matching import covariance_for
 from xcpsi._labelled.noise import automatic_noise, largest_window, warn_of_mismatch
@@ -25,7 +26,7 @@ ESTIMATED = "estimated from the analysed data"  # the source of the noise, if no
 class Prepared(NamedTuple):
     job: Job
     runner: Runner  # whose reads give what the detector is to see
-    groups: list[Group]
+    frame: Frame
     noise: Noise
     attrs: dict[str, Any]  # what the result records of this step
     record: Arrays  # and what it has learnt of the data; empty if it did not look
@@ -41,7 +42,8 @@ def prepare(
     earlier: Part | None = None,
 ) -> Prepared:
     """With the record of an `earlier` analysis, and its noise, the data is not looked at again."""
-    runner, groups = runner_for(layout.values(), progress), groups_of(layout, settings.by)
+    runner, frame = runner_for(layout.values(), progress), Frame.whole(layout, settings.by)
+    groups = frame.groups
     warn_of_disorder(layout, groups, settings.by)
     sequences = sequences_of(settings, groups, layout.shape[0], method)
     warn_of_short(sequences)
@@ -52,21 +54,33 @@ def prepare(
     # of the analysed data. One of format 1 has no tails, and was made without levels.
     has_levels = covariance is None or covariance.tails is not None
     record: Arrays = {}
+    inspected = None
     if earlier is not None:
         record = earlier.arrays
         skipped, levels = earlier.skipped(layout.shape), earlier.levels(layout.shape)
-    elif skips or has_levels:
-        plain = covariance_for(Noise(), layout)
-        units_of(Job(layout.shape, sequences, plain, method, confidence))  # It may be too large.
-        inspected = inspect_all(runner, layout.shape, [group.points for group in groups], not skips)
-        skipped, levels = inspected.skipped, inspected.levels
-        record = inspection_arrays(skipped if skips else None, levels)
+        if background := recorded_in(earlier, layout, groups):
+            runner = runner.on(runner.values - background.values(runner.values))
+    else:
+        if inspects := skips or has_levels:
+            plain = covariance_for(Noise(), layout)
+            units_of(
+                Job(layout.shape, sequences, plain, method, confidence)
+            )  # It may be too large.
+        finds = noise is None and settings.window is None
+        runner, inspected, background = clean(frame, runner, settings, finds, inspects, skips)
+        if inspected is not None:
+            skipped, levels = inspected.skipped, inspected.levels
+            record = inspection_arrays(skipped if skips else None, levels)
+        record |= background.arrays() if background else {}
 
     source = ESTIMATED if noise is None else noise._model.source
     if noise is None or covariance is None:
         name = "max_window" if settings.window is None else "window"
         window = largest_window(name, getattr(settings, name), groups)
-        noise = automatic_noise(layout, runner, groups, inspected, window)
+        assert inspected is not None
+        noise = automatic_noise(
+            layout, runner, groups, inspected, window, settings.relative is False
+        )
         covariance = covariance_for(noise, layout)
     if has_levels and levels is not None:
         covariance = replace(covariance.repeated(layout.shape[0]), levels=levels)
@@ -79,9 +93,14 @@ def prepare(
 
     attrs = {"noise_source": source, "outliers": "skip" if skips else "keep", "n_skipped": 0}
     if skips:
-        if earlier is None:
+        if inspected is not None:
             warn_of_skipped(layout, inspected)
         attrs["n_skipped"] = int(skipped.counts().sum())
         runner = SkippingRunner(runner, skipped) if attrs["n_skipped"] else runner
+    if background:
+        attrs["background"], doubts = summary_of(background), background.doubts()
+        sequences = [
+            each._replace(doubt=doubts[g.key]) for each, g in zip(sequences, groups, strict=True)
+        ]
     job = Job(layout.shape, sequences, covariance, method, confidence)
-    return Prepared(job, runner, groups, noise, attrs, record)
+    return Prepared(job, runner, frame, noise, attrs, record)

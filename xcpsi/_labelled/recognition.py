@@ -1,5 +1,6 @@
 """Whether an array is the one that a result comes from, told by its labels."""
 
+import json
 from collections.abc import Hashable
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from xcpsi._core.types import Bools, Ints
 from xcpsi._labelled import schema, stamps
 from xcpsi._labelled.groups import groups_of
 from xcpsi._labelled.labels import data_labels, loaded_labels, places_among
-from xcpsi._labelled.layout import layout_of
+from xcpsi._labelled.layout import layout_of, with_covariates
 from xcpsi._labelled.reading import Reading
 from xcpsi._labelled.schema import LABEL, LABEL_BEFORE
 
@@ -23,6 +24,8 @@ class Candidate:
         if not isinstance(data, xr.DataArray | xr.Dataset):
             raise TypeError(f"da={data!r:.60} is not an xarray object. Pass what was analysed.")
         self.reading, recorded = reading, reading.recorded
+        if isinstance(data, xr.Dataset):
+            data = with_covariates(data, json.loads(reading.attrs.get("covariates", "[]")))
         self.names = {
             original: _name_in(data, original, reading.label_name(original))
             for original in (recorded.dim, *recorded.series_dims, *recorded.labels)

@@ -13,6 +13,8 @@ from xcpsi._core.window.methods import METHODS
 from xcpsi._engine.outcome import Outcome
 from xcpsi._labelled import schema, stamps
 from xcpsi._labelled.analysis import Testing, analyse, find
+from xcpsi._labelled.background import keywords
+from xcpsi._labelled.background.taking import Frame
 from xcpsi._labelled.groups import by_group, groups_of
 from xcpsi._labelled.layout import ComponentDim, Layout, layout_of
 from xcpsi._labelled.migration import opened
@@ -21,7 +23,7 @@ from xcpsi._labelled.preparation import ESTIMATED, Prepared, prepare
 from xcpsi._labelled.record import Part, records_in
 from xcpsi._labelled.result import build_result
 from xcpsi._labelled.schema import CHANGE, PAIR, Recorded
-from xcpsi._labelled.settings import Settings, from_attrs
+from xcpsi._labelled.settings import OF_BACKGROUND, Settings, from_attrs
 from xcpsi._labelled.ties import Tied
 from xcpsi._lazy import apply, computed, is_lazy
 from xcpsi._noise import storage
@@ -104,14 +106,15 @@ def infer_from_detection(
     """`form` is the user's ``layout``, by default the detection's."""
     detection = opened(detection)
     recorded, own_form = schema.recorded_layout(detection.attrs), detection.attrs.get("layout")
-    layout, settings = _layout_for(data, recorded), _settings_in(detection)
-    own_noise = _noise_in(detection)
+    settings, own_noise = _settings_in(detection), _noise_in(detection)
+    layout = _layout_for(data, recorded, settings)
     conflicts = _conflicts(given, settings, layout)
     if noise is not None and noise != own_noise:
         conflicts.append("noise")
     if (
         component_dim is not None
-        and layout_of(data, layout.dim, component_dim).component_dims != layout.component_dims
+        and layout_of(layout.data, layout.dim, component_dim).component_dims
+        != layout.component_dims
     ):
         conflicts.append("component_dim")
     if conflicts:
@@ -169,9 +172,9 @@ def _analysed_anew(
     return analyse(layout, settings, noise, testing, progress, form)
 
 
-def _layout_for(data: xr.DataArray | xr.Dataset, recorded: Recorded) -> Layout:
+def _layout_for(data: xr.DataArray | xr.Dataset, recorded: Recorded, settings: Settings) -> Layout:
     """The data's layout, with its dimensions in the result's order."""
-    layout = layout_of(data, recorded.dim, recorded.component_dims)
+    layout = layout_of(data, recorded.dim, recorded.component_dims, settings.covariates)
     if layout.shape[2] != recorded.n_locations:
         raise ValueError(
             f"The result comes from other data, with {recorded.n_locations} points along "
@@ -183,13 +186,18 @@ def _layout_for(data: xr.DataArray | xr.Dataset, recorded: Recorded) -> Layout:
 
 
 def _conflicts(given: Settings, recorded: Settings, layout: Layout) -> list[str]:
-    groups = groups_of(layout, recorded.by)
-    return [
+    frame = Frame.whole(layout, recorded.by)
+    asked, taken = (
+        keywords.recorded(s, layout, frame.timeline, frame.axis) for s in (given, recorded)
+    )
+    groups = frame.groups
+    return [name for name in asked if asked[name] != taken.get(name)] + [
         name
         for name, value, default, own in zip(
             Settings._fields, given, Settings(), recorded, strict=True
         )
-        if by_group(name, value, groups)
+        if name not in OF_BACKGROUND
+        and by_group(name, value, groups)
         not in ([default] * len(groups), by_group(name, own, groups))
     ]
 

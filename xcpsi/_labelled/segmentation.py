@@ -10,16 +10,17 @@ from numpy.typing import NDArray
 from xcpsi._checks import proportion
 from xcpsi._core.types import Floats, Ints
 from xcpsi._engine.segment_sums import Cuts, Sums, segment_sums
-from xcpsi._labelled.analysed import analysed_values, skipped_mask
+from xcpsi._labelled.analysed import analysed_values, background_values, skipped_mask
 from xcpsi._labelled.groups import Group
 from xcpsi._labelled.layout import Layout
-from xcpsi._labelled.ties import tie
+from xcpsi._labelled.ties import Tied, tie
 from xcpsi._lazy import apply, is_lazy
 from xcpsi._noise.units import unit_of
 from xcpsi._warn import warn
 
 
 class Segmentation(NamedTuple):
+    tied: Tied
     layout: Layout
     by: str | None
     groups: list[Group]  # in the order of their ranks
@@ -53,7 +54,7 @@ def segmentation(
     group = np.searchsorted(group_starts, cuts.starts % n_points, "right") - 1
     covered = np.isin(cuts.starts // n_points, tied.series)
     sums = segment_sums(analysed_values(tied), cuts)
-    return Segmentation(layout, tied.by, groups, cuts, group, covered, sums)
+    return Segmentation(tied, layout, tied.by, groups, cuts, group, covered, sums)
 
 
 def cuts_at(groups: list[Group], n_series: int, series: Any, locations: Any) -> Cuts:
@@ -69,9 +70,19 @@ def cuts_at(groups: list[Group], n_series: int, series: Any, locations: Any) -> 
 def skipped(result: xr.Dataset, data: Any) -> Any:
     """The mask of the outliers and stuck stretches, in the form of `data`."""
     tied = tie(result, data)
-    layout, mask = tied.layout, skipped_mask(tied)
+    return _in_form_of(data, tied.layout, _unflattened(tied.layout, skipped_mask(tied)), _as_mask)
+
+
+def background(result: xr.Dataset, data: Any) -> Any:
+    tied = tie(result, data)
+    values = background_values(tied)
+    values = np.zeros_like(tied.layout.values(), float) if values is None else values
+    return _in_form_of(data, tied.layout, _unflattened(tied.layout, values), _like)
+
+
+def _unflattened(layout: Layout, values: Any) -> xr.Variable:
     dims = (*layout.series_dims, layout.dim)
-    return _in_form_of(data, layout, xr.Variable(dims, mask.reshape(layout.sizes(dims))), _as_mask)
+    return xr.Variable(dims, values.reshape(layout.sizes(dims)))
 
 
 def _as_mask(array: xr.DataArray, values: Any) -> xr.DataArray:
@@ -80,7 +91,7 @@ def _as_mask(array: xr.DataArray, values: Any) -> xr.DataArray:
 
 
 def fitted(result: xr.Dataset, data: Any, alpha: float | None) -> Any:
-    """Each point's segment mean, in the form of `data`."""
+    """Each point's segment mean plus its background, in the form of `data`."""
     parts = segmentation(result, data, alpha)
     layout = parts.layout
     dims = layout.series_dims
@@ -97,7 +108,9 @@ def fitted(result: xr.Dataset, data: Any, alpha: float | None) -> Any:
         values = _lazily_at(origins, ranks, parts.cuts, means, layout.data.chunks)
     else:
         values = _means_at(origins, ranks, parts.cuts, means)
-    return _in_form_of(data, layout, xr.Variable(layout.data.dims, values), _like)
+    levels, taken = xr.Variable(layout.data.dims, values), background_values(parts.tied)
+    total = levels if taken is None else levels + _unflattened(layout, taken)
+    return _in_form_of(data, layout, total, _like)
 
 
 def _in_form_of(

@@ -31,8 +31,13 @@ class Settings(NamedTuple):
     min_size: Any = None
     max_window: Any = None
     outliers: str = "auto"
+    cycles: Any = "auto"
+    trend: Any = "auto"
+    covariates: Any = None
+    relative: Any = False
 
 
+OF_BACKGROUND = ("cycles", "trend", "covariates", "relative")
 _OF_WINDOW = ("window", "n_changepoints", "tolerance")
 _OF_SEGMENTS = ("min_size", "max_window")
 _BY_GROUP = (*_OF_WINDOW, *_OF_SEGMENTS, "penalty")
@@ -210,7 +215,7 @@ def _one_or_json(by_key: dict[str, Any]) -> Any:
 
 def from_attrs(attrs: Mapping[Hashable, Any]) -> Settings:
     recorded = {name: attrs[name] for name in Settings._fields if name in attrs}
-    for name in _BY_GROUP:
+    for name in (*_BY_GROUP, *OF_BACKGROUND):
         if isinstance(recorded.get(name), str):
             recorded[name] = json.loads(recorded[name])
     return Settings(**recorded)

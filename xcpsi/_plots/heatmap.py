@@ -19,7 +19,7 @@ _MOST_TRIANGLES = 250
 def draw_heatmap(ax: Axes, scene: Scene, is_fitted: bool) -> AxesImage:
     _, data, fitted = scene.pixels()
     pixels = fitted if is_fitted else data
-    title = f"{scene.value_title}, fitted" if is_fitted else scene.value_title
+    title = f"{scene.analysed_title}, fitted" if is_fitted else scene.analysed_title
     if (spreads := _own_spreads(data)) is not None:
         pixels, data = (
             (each - pd.DataFrame(each.T).median().to_numpy()[:, None]) / spreads

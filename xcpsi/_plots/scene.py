@@ -11,7 +11,7 @@ import xarray as xr
 from xcpsi._checks import proportion
 from xcpsi._core.types import Floats, Ints
 from xcpsi._engine.segment_sums import Cuts, segment_sums
-from xcpsi._labelled.analysed import analysed_values
+from xcpsi._labelled.analysed import analysed_values, background_values
 from xcpsi._labelled.segmentation import cuts_at
 from xcpsi._labelled.ties import Tied, tie
 from xcpsi._lazy import computed
@@ -36,12 +36,18 @@ class Scene:
 
     @cached_property
     def values(self) -> Any:
-        """(all series, all points), NumPy or dask, with NaN where the analysis skipped a point."""
+        """(all series, all points), NumPy or dask: less the background, and NaN where skipped."""
         return analysed_values(self.tied).reshape(-1, self.tied.layout.shape[2])
 
     @cached_property
+    def background(self) -> Any | None:
+        """Like the `values`, and NaN where they are; None if none was taken."""
+        taken = background_values(self.tied)
+        return None if taken is None else taken.reshape(self.values.shape) + 0 * self.values
+
+    @cached_property
     def raw_values(self) -> Any | None:
-        """The same with the skipped points in place; None if the analysis kept them all."""
+        """The data with the skipped points in place; None if the analysis kept them all."""
         if not self.tied.skips:
             return None
         return self.tied.layout.values().reshape(-1, self.tied.layout.shape[2])
@@ -63,6 +69,10 @@ class Scene:
         units = layout.units.common or layout.data.attrs.get("units")
         name = layout.data.attrs.get("long_name", layout.data.name or "value")
         return f"{name} [{units}]" if units else str(name)
+
+    @property
+    def analysed_title(self) -> str:
+        return self.value_title + ("" if self.background is None else " less background")
 
     @cached_property
     def _pairs_of_rows(self) -> pd.DataFrame:

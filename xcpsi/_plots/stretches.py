@@ -51,6 +51,6 @@ def draw_stretches(ax: Axes, tied: Tied, pair: dict[str, Any]) -> None:
             shown = raw[skipped].clip(np.nanmin(values), np.nanmax(values))
             ax.scatter(track.x[skipped], shown, 20, SKIPPED, marker="x", linewidths=1)
             entries["skipped"] = symbol("x", SKIPPED, markersize=5)
-    ax.set_ylabel(scene.value_title, **AS_TYPED)
+    ax.set_ylabel(scene.analysed_title, **AS_TYPED)
     draw_axis(ax, track, tied.by)
     legend_above(ax, entries, n_columns=3)

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 # Okabe and Ito's colours, which every kind of colour vision tells apart.
 SIGNIFICANT, NOT_SIGNIFICANT, NEUTRAL = "#D55E00", "#0072B2", "#555555"
 RISE, FALL, SKIPPED, DATA = "#B2182B", "#2166AC", "#CC79A7", "#8C8C8C"
+BACKGROUND = "#009E73"
 PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
 # A user's label is no formula, even if it has dollar signs.
 AS_TYPED: dict[str, Any] = {"parse_math": False}

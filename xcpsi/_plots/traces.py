@@ -14,6 +14,7 @@ from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._plots.binning import N_PIXELS, Bins, reduce_bins, skipped_in_bins
 from xcpsi._plots.scene import Scene
 from xcpsi._plots.style import (
+    BACKGROUND,
     DATA,
     NEUTRAL,
     NOT_SIGNIFICANT,
@@ -47,7 +48,8 @@ def draw_traces(ax: Axes, scene: Scene) -> list[Line2D]:
     track = scene.track
     step = max(1, len(track.x) // N_PIXELS)
     starts = np.union1d(np.arange(0, len(track.x), step), track.breaks)
-    bins = reduce_bins(scene.values, scene.series, track.points, starts)
+    data = scene.values if scene.background is None else scene.values + scene.background
+    bins = reduce_bins(data, scene.series, track.points, starts)
     x, values = _curves(track, bins, starts, step > 1)
     lanes = _Lanes(np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1))
     rows = np.arange(len(values))
@@ -64,6 +66,7 @@ def draw_traces(ax: Axes, scene: Scene) -> list[Line2D]:
         beside.set_yticks(rows, ranges, fontsize="x-small", color=NEUTRAL)
         beside.tick_params(length=0)
     entries = _draw_levels(ax, scene, lanes, starts, track.covered(starts, bins.n_observed > 0))
+    entries |= _draw_background(ax, scene, lanes, starts, step > 1)
     entries |= _mark_skipped(ax, scene, lanes, starts) | _draw_intervals(ax, scene)
     legend_above(ax, _mark_pairs(ax, scene) | entries)
     return lines
@@ -109,6 +112,25 @@ def _draw_levels(
         steps += compress(pieces, is_covered[np.searchsorted(starts, breaks)])
     ax.add_collection(LineCollection(steps, colors="black", linewidths=1.2, zorder=2.5))
     return {"fitted level": Line2D([], [], color="black", linewidth=1.2)}
+
+
+def _draw_background(
+    ax: Axes, scene: Scene, lanes: _Lanes, starts: Ints, is_binned: bool
+) -> dict[str, Any]:
+    """With the steps on it."""
+    if scene.background is None:
+        return {}
+    track = scene.track
+    bins = reduce_bins(scene.background, scene.series, track.points, starts)
+    levels = scene.fitted_at(track.points[starts])
+    bins = bins._replace(
+        mean=bins.mean + levels, least=bins.least + levels, greatest=bins.greatest + levels
+    )
+    x, values = _curves(track, bins, starts, is_binned)
+    heights = lanes.heights(values, np.arange(len(values))[:, None])
+    style: dict[str, Any] = {"color": BACKGROUND, "linewidth": 0.6}
+    ax.plot(x, heights.T, zorder=2.1, **style)
+    return {"background + level": Line2D([], [], **style)}
 
 
 def _mark_skipped(ax: Axes, scene: Scene, lanes: _Lanes, starts: Ints) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """A block of series with their best segmentations, and the contrasts and lines that follow."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -52,6 +52,8 @@ class Segmentation:
     series: Series
     forward: Pass
     changes: Changes
+    # The factors of `Doubt`, from series of the block and the stretches' middles and counts.
+    widening: Callable[[Ints, Ints, Ints], Floats] | None = None
 
     @cached_property
     def sides(self) -> Sides:
@@ -86,7 +88,15 @@ class Segmentation:
             effect[some], std_error[some], dilution[some] = contrasts_of(
                 self.values, self.series.points, self.noise, rows[some], stretches[some], own[some]
             )[:3]
-        return Measured(effect, std_error, self.bound(rows, dilution))
+        return Measured(
+            effect, std_error * self._factors(rows, stretches), self.bound(rows, dilution)
+        )
+
+    def _factors(self, rows: Ints, stretches: Ints) -> Floats:
+        if self.widening is None:
+            return np.ones(len(rows))
+        middles = self.series.points[rows[:, None], (stretches[:, ::2] + stretches[:, 1::2]) // 2]
+        return self.widening(rows, middles, stretches[:, 1::2] - stretches[:, ::2])
 
     def tests(self, changes: Ints) -> Iterator[tuple[slice, Tests]]:
         """Of these changes, in batches of bounded memory."""
@@ -101,6 +111,10 @@ class Segmentation:
             contrasts = contrasts_of(
                 self.values, points, self.noise, rows[some], stretches[some], moving[some]
             )
+            if self.widening is not None:
+                factors = self._factors(rows[some], stretches[some])
+                contrasts.std_error[:] *= factors
+                contrasts.directions[:] *= np.repeat(factors, np.diff(contrasts.offsets))
             sides = Sides(*(field[changes[some]] for field in self.sides))
             yield some, Tests(*shared, min_size, rows[some], knots[some], sides, contrasts)
 

@@ -38,9 +38,10 @@ def estimate_pairs(
     method: Method,
     moved: Footprint,
     confidence: float,
+    factors: Floats,
 ) -> Estimates:
     """One entry for each selected pair, in the order of ``np.nonzero(selected)``."""
-    batches = prepare_tests(excerpt, changes, selected, moved, method)
+    batches = prepare_tests(excerpt, changes, selected, moved, method, factors)
     return Estimates(*np.concatenate([_estimates(batch, confidence) for batch in batches], axis=1))
 
 
@@ -49,26 +50,34 @@ class Batch(NamedTuple):
     std_error: Floats
     shapes: Floats | None  # see `effect_shapes`
     search: RegionsWithin | None  # None if the tested points had no part in the selection
+    factors: Floats  # by which the standard errors were widened, for a background
+
+    def regions(self, which: Ints, spans: Floats) -> Floats:
+        """Within the spans, in standard errors from the effects."""
+        if self.search is None:
+            return spans[:, None].copy()
+        factors = self.factors[which, None]
+        return self.search(which, spans * factors) / factors[:, :, None]
 
 
 def _estimates(batch: Batch, confidence: float) -> Estimates:
-    effect, std_error, shapes, search = batch
+    effect, std_error, shapes, search, _ = batch
     if search is None and shapes is None:
         log_p = naive_log_p(effect / std_error)
         margin = ndtri((1 + confidence) / 2) * std_error
         return Estimates(effect, std_error, log_p, effect - margin, effect + margin, log_p)
-    regions = _whole_spans if search is None else search
-    return estimates_of(effect, std_error, regions, summarise, shapes, confidence)
-
-
-def _whole_spans(_: Ints, spans: Floats) -> Floats:
-    return spans[:, None].copy()
+    return estimates_of(effect, std_error, batch.regions, summarise, shapes, confidence)
 
 
 def prepare_tests(
-    excerpt: Excerpt, changes: Changes, selected: Bools, moved: Footprint, method: Method
+    excerpt: Excerpt,
+    changes: Changes,
+    selected: Bools,
+    moved: Footprint,
+    method: Method,
+    factors: Floats,
 ) -> Iterator[Batch]:
-    """The tests of the selected pairs, in batches of bounded memory."""
+    """Of the selected pairs, each with one of the `factors`, in batches of bounded memory."""
     n_components, length = selected.shape[1], moved.n_moving + 2 * excerpt.detector.window - 1
     n_moving_components = n_components if excerpt.covariance.couples_components else 1
     for some in _batches(len(selected), length * n_components):
@@ -89,7 +98,8 @@ def prepare_tests(
                 moves = slopes(excerpt, stretches, tests, direction)
                 lines = Lines(stretches.statistics, moves, ranking, tests)
                 search = partial(_regions, lines, excerpt.detector, group, method.find_regions)
-            yield Batch(effect, std_error, shapes, search)
+            own, factors = np.split(factors, [len(effect)])
+            yield Batch(effect, std_error * own, shapes, search, own)
 
 
 def _regions(

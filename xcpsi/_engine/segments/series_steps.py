@@ -1,5 +1,6 @@
 """The tasks that read whole series: each is segmented, and its changes are tested."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +61,11 @@ def segment_block(
         unit.noise.tails(len(unit.problems), components),
     )
     _check_precision(unit, found)
+    if (doubt := unit.sequence.doubt) is not None:
+        series = np.stack([unit.problems.start + problems, rows])
+        found = replace(
+            found, widening=lambda own, *of_each: doubt.factors(series[:, own], *of_each)
+        )
     return found, screening
 
 

@@ -10,7 +10,7 @@ from xcpsi._core.window.inference import prepare_tests, selected_components
 from xcpsi._engine.job import Pair, Truncation
 from xcpsi._engine.runners import Runner
 from xcpsi._engine.window.pipeline import decide_all
-from xcpsi._engine.window.steps import Decision, make_excerpt
+from xcpsi._engine.window.steps import Decision, make_excerpt, widening
 from xcpsi._engine.window.units import Unit
 
 
@@ -37,9 +37,8 @@ def _search(
     )
     if not selected.any():
         return None
-    batch = next(prepare_tests(excerpt, changes, selected, unit.footprint, unit.method))
+    factors = widening(unit, changes, selected)
+    batch = next(prepare_tests(excerpt, changes, selected, unit.footprint, unit.method, factors))
     effect, std_error = float(batch.effect[0]), float(batch.std_error[0])
-    if batch.search is None:
-        return Truncation(effect, std_error, np.array([span]))
-    edges = batch.search(np.array([0]), (np.array([span]) - effect) / std_error)[0]
+    edges = batch.regions(np.array([0]), (np.array([span]) - effect) / std_error)[0]
     return Truncation(effect, std_error, effect + std_error * edges)

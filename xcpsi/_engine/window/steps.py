@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xcpsi._core.types import Floats, Ints
+from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._core.window.changes import Changes, find_changes
 from xcpsi._core.window.detector import Detector
 from xcpsi._core.window.inference import estimate_pairs, selected_components
@@ -78,9 +78,20 @@ def examine(
         **places_in_array(unit.sequence, changes.columns[of_pair] + unit.detector.window),
     }
     if unit.method is not None:
-        settings = (unit.method, unit.footprint, unit.confidence)
+        settings = (unit.method, unit.footprint, unit.confidence, widening(unit, changes, selected))
         pairs |= estimate_pairs(excerpt, changes, selected, *settings)._asdict()
     return pairs
+
+
+def widening(unit: Unit, changes: Changes, selected: Bools) -> Floats:
+    """The factor of each pair's standard error, for the doubt about the background."""
+    (of_pair, components), window = np.nonzero(selected), unit.detector.window
+    if unit.sequence.doubt is None:
+        return np.ones(len(of_pair))
+    count = window - unit.detector.tolerance
+    middles = changes.columns[of_pair, None] + np.array([0, 2 * window - count]) + count // 2
+    series = np.stack([unit.problems.start + changes.problems[of_pair], components])
+    return unit.sequence.doubt.factors(series, middles, np.full_like(middles, count))
 
 
 def places_in_array(sequence: Sequence[Detector], locations: Ints) -> dict[str, Ints]:

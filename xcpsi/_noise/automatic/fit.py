@@ -8,7 +8,6 @@ from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._noise.automatic import terms
 from xcpsi._noise.automatic.factors import common_factors
 from xcpsi._noise.automatic.moments import tail_moments
-from xcpsi._noise.automatic.patterns import SWAMPING, Patterns, find_patterns
 from xcpsi._noise.automatic.sample import Sample
 from xcpsi._noise.automatic.steps import steps_and_shapes
 from xcpsi._noise.inspection.inspect import Traits
@@ -31,7 +30,6 @@ class Fit(NamedTuple):
     tails: Floats  # (R, 3): see `Covariance.tails`
     uncertainty: Floats  # (R): the relative error of a standard error, from sampling alone
     noiseless: Bools  # (R)
-    patterns: Patterns
 
 
 def fit_noise(
@@ -69,11 +67,6 @@ def fit_noise(
         np.column_stack([moments, doubt]),
         np.where(live, np.sqrt(0.5 / np.maximum(counts - len(borders), 1)), np.nan),
         live & (shapes.variances[:, 0] < _NOISELESS * floors),
-        _patterns(
-            values,
-            borders,
-            live & (shapes.variances.max(axis=1) > SWAMPING * shapes.variances[:, 0]),
-        ),
     )
 
 
@@ -117,12 +110,3 @@ def _factors(residuals: Floats, live: Bools, window: int) -> Floats:
     factors = np.zeros((len(found), len(live)))
     factors[:, live] = found
     return factors
-
-
-def _patterns(values: Floats, borders: Ints, swamped: Bools) -> Patterns:
-    """In the longest piece of the series whose noise grows that much with the scale."""
-    lengths = np.diff(borders, append=values.shape[1])
-    start = borders[lengths.argmax()]
-    out = np.full((2, len(values)), np.nan)
-    out[:, swamped] = find_patterns(values[swamped, start : start + lengths.max()])
-    return Patterns(*out)

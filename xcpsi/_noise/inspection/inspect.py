@@ -29,6 +29,7 @@ class Traits(NamedTuple):
 
 class Inspection(NamedTuple):
     skipped: Bools  # (R, n)
+    unread: Bools  # (R, n): those of them that are no readings, whatever the background
     exact: Bools  # (R, n): levels without noise, which are analysed but tell nothing of the noise
     fill_values: Floats  # the distinct ones
     levels: Floats | None  # (R, n): relative to each series' usual level; None if they are all 1
@@ -48,7 +49,7 @@ def inspect(
     Outliers and levels are those of the values less the `background` (R, n), which is finite
     wherever they are. If the analysis `keeps` all points, no value is a fill value.
     """
-    series, resolution, skipped, fills, runs = readings_of(values, groups, has_codes=not keeps)
+    series, resolution, unread, fills, runs = readings_of(values, groups, has_codes=not keeps)
     if background is not None:
         rest = series.values - np.take_along_axis(background, series.points, 1)
         series = replace(series, values=rest)
@@ -58,6 +59,7 @@ def inspect(
     spread = np.repeat(far, np.diff(starts, append=values.size)).reshape(values.shape)
     places, distances = outliers(series, spread)
     rows, points = np.divmod(places, values.shape[1])
+    skipped = unread.copy()
     skipped[rows, series.points[rows, points]] = True
     ends_on_outlier = np.bincount(rows, points == series.counts[rows] - 1, len(values)) > 0
 
@@ -76,4 +78,4 @@ def inspect(
     if cells is not None:
         excess = cell_excess(series, resolution, usual, cells)
     traits = Traits(resolution, usual, runs.is_staircase, ends_on_outlier, kept)
-    return Inspection(skipped, runs.exact, fills, levels, excess, traits)
+    return Inspection(skipped, unread, runs.exact, fills, levels, excess, traits)

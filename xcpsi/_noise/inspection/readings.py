@@ -36,8 +36,3 @@ def readings_of(values: Floats, groups: Ints, has_codes: bool = True) -> Reading
         np.unique(whole.values[is_fill]),
         runs._replace(exact=series.unpacked(runs.exact)),
     )
-
-
-def non_readings(values: Floats, groups: Ints) -> Bools:
-    """(R, n): the fill values, and the points that are stuck, held or interpolated."""
-    return readings_of(values, groups).skipped

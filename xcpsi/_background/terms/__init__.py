@@ -1,0 +1,1 @@
+"""The kinds of term. Each gives its columns (p, R, n), the simplest first, for R series."""

@@ -1,0 +1,1 @@
+"""The pass that fits the background, and the array of its values."""

@@ -1,0 +1,154 @@
+"""The pass over whole series that fits their background."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xcpsi._background.cohort import fit_cohort
+from xcpsi._background.model import NO_STEPS, Steps, Terms
+from xcpsi._background.request import Axis, Request
+from xcpsi._background.series import fit_series
+from xcpsi._core.limits import require_room
+from xcpsi._core.types import Floats, Ints
+from xcpsi._engine.reads import Points, Read, as_index
+from xcpsi._engine.runners import Runner
+from xcpsi._engine.screening import value_range
+from xcpsi._engine.skipping import Skipped
+
+_TASK_VALUES = 1 << 17
+_MOST_POINTS = 1 << 18  # A sample of so many fixes a background far better than any test needs.
+# References are sought within a block of components, so that the cost grows as their number does.
+_MOST_IN_COHORT, _FEWEST_IN_COHORT, _COHORT_VALUES = 1024, 8, 1 << 23
+_DOUBLES_PER_VALUE, _DOUBLES_PER_POINT = 12, 150  # of a cohort, and of the columns of one series
+_SECONDS_PER_VALUE = 5e-8
+
+
+class _Shared(NamedTuple):
+    axis: Axis
+    request: Request
+    order: Ints | slice  # from the points that are read to their ranks
+    covariates: list[Floats | None]  # None for one that differs between series, and is read
+
+
+def fit_backgrounds(
+    runner: Runner,
+    shape: tuple[int, ...],
+    order: Ints,
+    axis: Axis,
+    request: Request,
+    covariates: list[Any],
+    unread: Skipped,
+) -> tuple[Terms, Steps]:
+    """Of the flattened series. `order` has the point of each rank.
+
+    A covariate is (1, 1, N), or else of the data's `shape`.
+    """
+    n_problems, n_components, n_points = shape
+    points: Points = range(n_points)
+    if request.references is None and n_points > _MOST_POINTS:
+        ranks = np.random.default_rng(0).choice(n_points, _MOST_POINTS, replace=False)
+        ranks = np.union1d(ranks, axis.borders)
+        order, axis = order[ranks], Axis(axis.times[ranks], np.searchsorted(ranks, axis.borders))
+        points = np.sort(order)
+    common = [
+        np.asarray(each)[0, 0, order] if each.size == n_points else None for each in covariates
+    ]
+    if own := [each for each in covariates if each.size > n_points]:
+        runner = runner.on(np.concatenate([runner.values, *own]))
+    is_in_order = (np.diff(order) > 0).all()
+    in_read = slice(None) if is_in_order else np.argsort(np.argsort(order))
+    shared = runner.share(_Shared(axis, request, in_read, common))
+
+    def reading(problems: range, components: range) -> list[Any]:
+        firsts = problems.start + n_problems * np.arange(len(own) + 1)
+        reads = [Read(range(top, top + len(problems)), points, components) for top in firsts]
+        return [unread.within(reads[0]), *reads]
+
+    calls = []
+    if request.references is None:
+        n_rows = max(1, _TASK_VALUES // len(points))
+        for problems in _blocks(n_problems, max(1, n_rows // n_components)):
+            calls += [(shared, *reading(problems, rows)) for rows in _blocks(n_components, n_rows)]
+    else:
+        for problem in range(n_problems):
+            for runs in _cohorts(n_components, n_points, request.references):
+                reads = [each for run in runs for each in reading(range(problem, problem + 1), run)]
+                calls.append((shared, problem * n_components, runs, *reads))
+    task = _fit_alone if request.references is None else _fit_together
+    seconds = _SECONDS_PER_VALUE * n_problems * n_components * len(points)
+    terms, steps = zip(*runner.fetch(runner.map("background", task, calls, seconds)), strict=True)
+    return Terms.joined(list(terms)), Steps._make(map(np.concatenate, zip(*steps, strict=True)))
+
+
+def _blocks(n_items: int, most: int) -> list[range]:
+    """Of nearly equal length."""
+    n_blocks = -(-n_items // most)
+    return [range(*ends) for ends in pairwise(n_items * i // n_blocks for i in range(n_blocks + 1))]
+
+
+def _cohorts(n_components: int, n_points: int, references: Ints) -> list[list[range]]:
+    """Each block of components, followed by the runs of the named references outside it."""
+    most = int(np.clip(_COHORT_VALUES // n_points, _FEWEST_IN_COHORT, _MOST_IN_COHORT))
+    named = references[:0] if len(references) == n_components else references
+    require_room(
+        (_DOUBLES_PER_VALUE * (min(most, n_components) + len(named)) + _DOUBLES_PER_POINT)
+        * n_points,
+        f"Fitting series of {n_points:,} points to their references",
+        "Analyse a part of the sequence at a time, or average neighbours first (`da.coarsen`).",
+    )
+    cohorts = []
+    for block in _blocks(n_components, most):
+        others = named[(named < block.start) | (named >= block.stop)]
+        runs = np.split(others, np.flatnonzero(np.diff(others) > 1) + 1)
+        cohorts.append([block, *(range(run[0], run[-1] + 1) for run in runs if len(run))])
+    return cohorts
+
+
+def _rows(shared: _Shared, unread: Skipped, *arrays: NDArray[Any]) -> tuple[Floats, list[Floats]]:
+    """The readings that have all their covariates, and those, as (R, n) in the order of ranks."""
+    value_range(arrays[0])
+    values, *own = (
+        np.asarray(each, float).reshape(-1, each.shape[2])[:, shared.order]
+        for each in (unread.blanked(arrays[0]), *arrays[1:])
+    )
+    covariates = [
+        own.pop(0) if each is None else np.broadcast_to(each, values.shape)
+        for each in shared.covariates
+    ]
+    for each in covariates:
+        values = np.where(np.isfinite(each), values, np.nan)
+    return values, covariates
+
+
+def _fit_alone(shared: _Shared, unread: Skipped, *arrays: NDArray[Any]) -> tuple[Terms, Steps]:
+    return fit_series(*_rows(shared, unread, *arrays), shared.axis, shared.request), NO_STEPS
+
+
+def _fit_together(
+    shared: _Shared, first_series: int, runs: list[range], *reads: Any
+) -> tuple[Terms, Steps]:
+    """`reads` has the arguments of `_rows` for each of the `runs`. The first is the task's own."""
+    by_run = [reads[as_index(each)] for each in _blocks(len(reads), len(reads) // len(runs))]
+    parts, of_parts = zip(*(_rows(shared, *each) for each in by_run), strict=True)
+    values, covariates = (
+        np.concatenate(parts),
+        list(map(np.concatenate, zip(*of_parts, strict=True))),
+    )
+    components, n_own = np.concatenate(runs), len(runs[0])
+    candidates = np.flatnonzero(np.isin(components, shared.request.references))  # type: ignore[arg-type]
+    terms, levels = fit_cohort(values, covariates, shared.axis, shared.request, candidates)
+
+    rows = candidates[candidates < n_own]
+    is_absent = np.isnan(by_run[0][1][0, rows][:, shared.order])
+    levels = np.where(np.isnan(values[rows]), np.nan, levels[rows])
+    # Where there is no value any level will do, and the last one costs nothing to keep.
+    kept, points = np.nonzero(~is_absent | (np.arange(levels.shape[1]) == 0))
+    levels = levels[kept, points]
+    is_new = (np.diff(kept, prepend=-1) != 0) | (
+        np.diff(np.nan_to_num(levels, nan=1e300), prepend=0) != 0
+    )
+    places = (first_series + components[rows[kept]]) * values.shape[1] + points
+    terms = terms._replace(references=first_series + components[terms.references])
+    return terms.subset(slice(n_own)), Steps(places[is_new], levels[is_new])
