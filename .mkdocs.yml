@@ -8,6 +8,7 @@ nav:
   - A copy-number cohort: copy-number.md
   - Sensors and grids: grids.md
   - Settings: settings.md
+  - Seasons, trends and references: background.md
   - Noise: noise.md
   - Reading a result: results.md
   - Tables and labels: data.md

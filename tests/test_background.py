@@ -66,7 +66,9 @@ def test_the_standard_error_includes_the_doubt_about_a_trend(window):
     rows = rows.cpsi.table().query("location == 40")
     errors = (rows["effect"] - 8) / rows["std_error"]
     assert len(rows) > 500 and abs(errors.mean()) < 0.15 and 0.88 < errors.std() < 1.12
-    assert ((rows["ci_low"] < 8) & (rows["ci_high"] > 8)).mean() >= 0.93 - 2 * np.sqrt(0.93 * 0.07 / 600)
+    assert ((rows["ci_low"] < 8) & (rows["ci_high"] > 8)).mean() >= 0.93 - 2 * np.sqrt(
+        0.93 * 0.07 / 600
+    )
 
 
 def test_the_search_costs_a_weak_step_little():
@@ -161,6 +163,15 @@ def test_a_curved_response_is_taken_over_all_groups():
 def test_a_network_with_steps_in_every_station():
     (found,) = figures.network(120, np.random.default_rng(11))
     assert found["found"] >= 0.9 and found["strays"] <= 0.2
+
+
+def test_twin_stations_do_not_drive_each_other_apart():
+    rng = np.random.default_rng(16)
+    for _ in range(4):
+        mean, rest, times = figures.draw_network(rng)
+        rest += np.repeat(3 * rng.normal(size=(10, len(times))), 2, axis=0)
+        calls = figures.calls_in(mean + rest, times, relative=True)
+        assert calls["effect"].abs().max() < 8
 
 
 def test_private_changes_under_a_shared_wave():

@@ -164,6 +164,19 @@ def test_sensors(shared, monkeypatch, capsys):
     assert Path("sensors.png").exists()
 
 
+def test_stations(shared, monkeypatch, capsys):
+    raw = pd.read_csv(shared / "data" / "ukmet_tmax.tsv", sep="\t", index_col="time")
+    planted = raw.copy()
+    planted.loc[:"1989-12-01", "valley"] -= 1
+    planted.to_csv("planted.tsv", sep="\t")
+    run_example("stations.py", monkeypatch, capsys, "planted.tsv")
+    corrected = pd.read_csv("corrected.tsv", sep="\t", index_col="time")
+    assert corrected.isna().equals(raw.isna()) and Path("breaks.png").exists()
+    left = (corrected - raw)["valley"]
+    assert abs(left["1985":"1989"].mean() - left["1990":"1995"].mean()) < 0.25
+    assert (corrected - planted).abs().max().max() < 2.5
+
+
 def test_the_notebook(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "cohort.ipynb", as_version=4)
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=300)

@@ -73,11 +73,7 @@ def fit_cohort(
             parts.append(terms_of(fit, knots, divisors[rows])._replace(shares=shares))
         found = Terms.joined(parts)
         if rounds_left and len(candidates) >= FEWEST_FOR_A_MAJORITY:
-            weights = references.weights_of(found.shares / divisors, signs) / scales[chosen, 0]
-            rows_of_weights = np.arange(len(values) + 1) * chosen.shape[1]
-            network = csr_array(
-                (weights.ravel(), chosen.ravel(), rows_of_weights), (len(values),) * 2
-            )
+            network = _network(found.shares[:, :1] / divisors, chosen, signs, scales)
             segments = Segments(~np.isnan(rest), is_start)
             rest = _balanced(rest, segments, steps, network, axis, found.slopes != 0)
     signs *= found.shares.any(axis=1, keepdims=True)
@@ -88,6 +84,17 @@ def fit_cohort(
 def _median(values: Floats) -> Floats:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # where none is seen
         return np.nan_to_num(np.nanmedian(values, axis=0))
+
+
+def _network(of_mean: Floats, chosen: Ints, signs: Floats, scales: Floats) -> csr_array:
+    """(D, D): how each series' prediction follows its references, if they all move alike.
+
+    The weights are made equal. Two series that lean on each other would swing ever further apart.
+    """
+    counts = np.maximum(np.count_nonzero(signs, axis=1, keepdims=True), 1)
+    weights = of_mean.clip(0, scales) * signs / counts / scales[chosen, 0]
+    firsts = np.arange(len(chosen) + 1) * chosen.shape[1]
+    return csr_array((weights.ravel(), chosen.ravel(), firsts), (len(chosen), len(chosen)))
 
 
 def _balanced(

@@ -11,7 +11,7 @@ from xcpsi._labelled.background.taking import Taken
 from xcpsi._labelled.layout import Layout
 from xcpsi._warn import warn
 
-_OFTEN = 0.05  # Of many series, a few are always in doubt.
+_OFTEN = 0.15  # Of many series, a few are always in doubt.
 _MOST_NAMED = 3
 
 
