@@ -20,7 +20,7 @@ from xcpsi._core.types import Bools, Floats, Ints
 
 FEWEST_FOR_A_MAJORITY = 3  # Of fewer references, none can be told to have a step of its own.
 _ROUNDS = 4
-_BALANCING_ROUNDS, _MOMENTUM = 10, 0.7
+_BALANCING_ROUNDS, _MOMENTUM = 16, 0.7
 _SLAB = 1 << 17  # values whose columns are held at a time
 
 
@@ -73,10 +73,11 @@ def fit_cohort(
             parts.append(terms_of(fit, knots, divisors[rows])._replace(shares=shares))
         found = Terms.joined(parts)
         if rounds_left and len(candidates) >= FEWEST_FOR_A_MAJORITY:
-            network = _network(found.shares[:, :1] / divisors, chosen, signs, scales)
+            network = _network(found.shares / divisors, chosen, signs, scales)
             segments = Segments(~np.isnan(rest), is_start)
             rest = _balanced(rest, segments, steps, network, axis, found.slopes != 0)
     signs *= found.shares.any(axis=1, keepdims=True)
+    found.swells[:] = False  # The references carry the cycle, at whatever size it has.
     found = found._replace(references=chosen, signs=signs, scales=(scales * divisors)[:, 0])
     return found, centres + levels * divisors
 
@@ -86,13 +87,9 @@ def _median(values: Floats) -> Floats:
         return np.nan_to_num(np.nanmedian(values, axis=0))
 
 
-def _network(of_mean: Floats, chosen: Ints, signs: Floats, scales: Floats) -> csr_array:
-    """(D, D): how each series' prediction follows its references, if they all move alike.
-
-    The weights are made equal. Two series that lean on each other would swing ever further apart.
-    """
-    counts = np.maximum(np.count_nonzero(signs, axis=1, keepdims=True), 1)
-    weights = of_mean.clip(0, scales) * signs / counts / scales[chosen, 0]
+def _network(shares: Floats, chosen: Ints, signs: Floats, scales: Floats) -> csr_array:
+    """(D, D): how each series' prediction follows its references."""
+    weights = references.weights_of(shares, signs) / scales[chosen, 0]
     firsts = np.arange(len(chosen) + 1) * chosen.shape[1]
     return csr_array((weights.ravel(), chosen.ravel(), firsts), (len(chosen), len(chosen)))
 
@@ -113,9 +110,14 @@ def _balanced(
     lines, levels = Regression([], segments.observed, axis), steps
     earlier = levels
     for _ in range(_BALANCING_ROUNDS):
-        left = rest + network @ (levels + _MOMENTUM * (levels - earlier) - steps)
+        ahead = levels + _MOMENTUM * (levels - earlier)
+        left = rest + network @ (ahead - steps)
         left -= lines.solve(left, segments, has_trend).line
-        earlier, levels = levels, segments.spread_out(segments.means(np.nan_to_num(left)))
+        # Half-way, or two series that lean on each other would swing ever further apart.
+        earlier, levels = (
+            levels,
+            (ahead + segments.spread_out(segments.means(np.nan_to_num(left)))) / 2,
+        )
         levels += row_means(steps - levels)
     return left
 

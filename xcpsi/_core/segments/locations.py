@@ -98,7 +98,7 @@ def _agreed(options: Options) -> Ints:
     joins = logsumexp(of_others + np.log(_SHARES)[:, None], axis=0)
     stays = np.logaddexp(logsumexp(of_others + np.log1p(-_SHARES)[:, None], axis=0), 0)
     allowed = np.flatnonzero(
-        options.is_own[option] | (np.log(ratios / _LEAST_ODDS) + joins > stays)
+        options.is_own[option] | (np.log(ratios.clip(1e-300) / _LEAST_ODDS) + joins > stays)
     )
     # Rounded, so that the order of the components does not break a tie; the latest then wins.
     support = logsumexp(evidence, axis=0).round(6)
