@@ -7,7 +7,7 @@ import xarray as xr
 
 import xcpsi
 from xcpsi._engine import inspection
-from xcpsi._labelled import analysis, overflow, parts, preparation
+from xcpsi._labelled import analysis, cleaning, overflow, parts, preparation
 from xcpsi._labelled.hashing import hashes
 from xcpsi._labelled.replay import prepared_again
 from xcpsi._labelled.ties import tie
@@ -45,7 +45,7 @@ def no_inspection(monkeypatch):
     def refuse(*_):
         raise AssertionError("The data was inspected.")
 
-    for module in (parts, preparation):
+    for module in (parts, cleaning):
         monkeypatch.setattr(module, "inspect_all", refuse)
 
 

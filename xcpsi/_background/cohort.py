@@ -114,10 +114,8 @@ def _balanced(
         left = rest + network @ (ahead - steps)
         left -= lines.solve(left, segments, has_trend).line
         # Half-way, or two series that lean on each other would swing ever further apart.
-        earlier, levels = (
-            levels,
-            (ahead + segments.spread_out(segments.means(np.nan_to_num(left)))) / 2,
-        )
+        wanted = segments.spread_out(segments.means(np.nan_to_num(left)))
+        earlier, levels = levels, (ahead + wanted) / 2
         levels += row_means(steps - levels)
     return left
 

@@ -12,6 +12,7 @@ from xcpsi._background.segments import (
     LEAST_SPREAD,
     MIN_SIZE,
     Segments,
+    jumps_of,
     limits_of,
     starts_of,
     white_spreads,
@@ -111,7 +112,7 @@ def fit_background(
     segments: Segments | None = None,
     is_sloping: Bools | bool = False,
 ) -> Fit:
-    """`values` (R, n) lie within 1. The fit begins with the `segments`, or with whole groups.
+    """`values` (R, n) lie within 1. The fit begins with the `segments`, or with the jumps.
 
     What `is_sloping` (R, G) gets a line even where none is clear, unless `trend` is False.
     """
@@ -179,7 +180,8 @@ def _with_cycles(
             for slot, own in enumerate(offered)
         ]
         regression = Regression([*terms, *waves], observed, axis)
-        start = Segments(observed, (segments or regression.groups).is_start)
+        jumps = np.pad(jumps_of(values) != 0, [(0, 0), (1, 0)])
+        start = segments or Segments(observed, regression.groups.is_start | jumps)
         solution, found = _settled(regression, values, start, has_trend)
         used = np.array([np.count_nonzero(each, axis=1) for each in solution.weights[len(terms) :]])
         wants_more = (used.reshape(most.shape) > 1.5 * offered) & (offered < most)

@@ -10,9 +10,7 @@ from xcpsi._background.segments import (
     LEAST_SPREAD,
     MIN_SIZE,
     Segments,
-    limits_of,
-    moves_of,
-    row_means,
+    jumps_of,
     starts_of,
     white_spreads,
 )
@@ -29,6 +27,7 @@ _NOMINATES = 6.0  # times the surrounding power
 _CLEAR = 8.0  # the same, besides the logarithm of the number of frequencies that were tried
 _SMOOTH_HARMONICS = 2
 _GAIN_IN_NOISE = 5.0  # in variances: what the height and the place of a true step fit besides
+_REGULAR = 0.3  # of the points, that fall in step with a frequency; weekdays make 0.36
 _PADDING, _FINER, _MOST_CELLS = 2, 4, 16
 _BAND_SAMPLE = 255  # frequencies whose median is taken for a whole octave
 
@@ -39,7 +38,7 @@ class Periodogram:
     def __init__(self, values: Floats, axis: Axis):
         self.values, self.axis = _without_jumps(values), axis
         on_lattice, cell = _on_lattice(self.values, axis)
-        size = fft.next_fast_len(_PADDING * on_lattice.shape[1], real=True)
+        size = self.size = fft.next_fast_len(_PADDING * on_lattice.shape[1], real=True)
         self.resolution = 1 / (size * cell)
         n_kept = int(1 / (self.resolution * max(axis.shortest_period, _FINER * cell * 0.49))) + 2
         transform = fft.rfft(on_lattice, size)[:, : n_kept if cell < axis.step / 2 else None]
@@ -70,21 +69,25 @@ class Periodogram:
         rows, out = np.flatnonzero(is_peak.any(axis=1)), np.zeros(len(self.values))
         places = (self.power[rows] * is_peak[rows]).argmax(axis=1)
         out[rows] = (places + _vertex(self.power[rows], places)) * self.resolution
+        out[rows] *= ~self._is_image(rows, places)
         if len(slow := rows[self.n_cycles[places] <= _SLOW]):
             out[slow] *= _wins(self.values[slow], self.axis, out[slow], _CLEAR + np.log(_SLOW))
         if len(rows := np.flatnonzero(out)):
             out[rows] *= ~_is_train_of_steps(self.values[rows], self.axis, out[rows])
         return out
 
+    def _is_image(self, rows: Ints, places: Ints) -> Bools:
+        """Where points are missing at regular intervals, all that is slow shows again there."""
+        seen = _binned(1.0 * ~np.isnan(self.values[rows]), self.axis)[0]
+        sampling = np.abs(fft.rfft(seen, self.size))[:, : len(self.n_cycles)]
+        apart = np.abs(self.n_cycles - self.n_cycles[places, None])
+        is_near = apart <= np.where(self.n_cycles > _SLOW, _SLOW, 0.5)
+        return (sampling * is_near).max(axis=1, initial=0) > _REGULAR * sampling[:, 0]
+
 
 def _without_jumps(values: Floats) -> Floats:
     """A jump has power at all frequencies, under which a cycle would be lost."""
-    moves = moves_of(values)
-    moves -= row_means(moves)
-    sizes = np.abs(moves)
-    # Half as far again as noise reaches, a move begins to go. At twice that it is gone.
-    shares = (sizes / np.maximum(1.5 * limits_of(moves), 1e-300) - 1).clip(0, 1)
-    excess = np.nan_to_num(moves * shares)
+    excess = jumps_of(values)
     values, rows = values.copy(), excess.any(axis=1)
     values[rows, 1:] -= np.cumsum(excess[rows], axis=1)
     return values
@@ -97,6 +100,10 @@ def _on_lattice(values: Floats, axis: Axis) -> tuple[Floats, float]:
     rest, times = groups.within(values), groups.within(axis.centred)
     squares = np.maximum(np.einsum("rn,rn->r", times, times), 1e-300)
     rest -= (np.einsum("rn,rn->r", rest, times) / squares)[:, None] * times
+    return _binned(rest, axis)
+
+
+def _binned(rest: Floats, axis: Axis) -> tuple[Floats, float]:
     cell, elapsed = axis.step, axis.times - axis.times.min()
     if np.abs(elapsed / cell - (elapsed / cell).round()).max() > 0.1:
         cell /= _FINER
@@ -104,7 +111,11 @@ def _on_lattice(values: Floats, axis: Axis) -> tuple[Floats, float]:
     cells = (elapsed / cell).round().astype(np.int64)
     if not np.array_equal(cells, np.arange(len(cells))):
         flat = np.arange(len(rest))[:, None] * (cells.max() + 1) + cells
-        rest = np.bincount(flat.ravel(), rest.ravel()).astype(float).reshape(len(rest), -1)
+        rest = (
+            np.bincount(flat.ravel(), rest.ravel())
+            .astype(float)
+            .reshape(len(rest), cells.max() + 1)
+        )
     return rest.astype(np.float32), cell
 
 

@@ -88,3 +88,12 @@ def white_spreads(values: Floats) -> Floats:
     moves = moves_of(values)
     moves -= row_means(moves.clip(-(limits := limits_of(moves)), limits))
     return np.sqrt(row_means(np.minimum(np.abs(moves), limits_of(moves)) ** 2)[:, 0] / 2)
+
+
+def jumps_of(values: Floats) -> Floats:
+    """(R, n - 1): the part of each move that is a jump, and otherwise zero."""
+    moves = moves_of(values)
+    moves -= row_means(moves)
+    # Half as far again as noise reaches, a move begins to be one. At twice that it is all jump.
+    shares = (np.abs(moves) / np.maximum(1.5 * limits_of(moves), 1e-300) - 1).clip(0, 1)
+    return np.nan_to_num(moves * shares)

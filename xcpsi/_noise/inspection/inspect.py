@@ -29,7 +29,7 @@ class Traits(NamedTuple):
 
 class Inspection(NamedTuple):
     skipped: Bools  # (R, n)
-    unread: Bools  # (R, n): those of them that are no readings, whatever the background
+    unread: Bools  # (R, n): no readings with noise, whatever the background
     exact: Bools  # (R, n): levels without noise, which are analysed but tell nothing of the noise
     fill_values: Floats  # the distinct ones
     levels: Floats | None  # (R, n): relative to each series' usual level; None if they are all 1
@@ -78,4 +78,6 @@ def inspect(
     if cells is not None:
         excess = cell_excess(series, resolution, usual, cells)
     traits = Traits(resolution, usual, runs.is_staircase, ends_on_outlier, kept)
-    return Inspection(skipped, unread, runs.exact, fills, levels, excess, traits)
+    return Inspection(
+        skipped, unread | runs.is_staircase[:, None], runs.exact, fills, levels, excess, traits
+    )
