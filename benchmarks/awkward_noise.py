@@ -143,8 +143,9 @@ def rounded(rng):
         ("a trend", day / 300, 0),
         ("a climatology", 3 * cycle, np.tile(rng.normal(0, 0.05, 365), 4)),
     ):
-        for std in (0.15, 0.3, 0.6):
-            anomalies = (course + rng.normal(0, std, (40, len(day)))).round() - course - error
+        for std, n_series in ((0.15, 120), (0.3, 30), (0.6, 30)):
+            noise = rng.normal(0, std, (n_series, len(day)))
+            anomalies = (course + noise).round() - course - error
             found = judged(anomalies + (day >= 800), [800], 10)["found"]
             false = judged(anomalies)["other calls"]
             yield {"less": name, "sd": std, "false calls": false, "step of 1 found": found}

@@ -21,6 +21,7 @@ from xcpsi._core.types import Bools, Floats, Ints
 
 _MOST_BINS = 128
 _FEWEST_BINS = 12  # for each column that is to be told from steps
+_HOPELESS = 3.0  # penalties
 _SHARE_PRUNED = 0.3  # of a series' cuts at a time, the weakest
 # A slow column fits a random walk so well that the rest seems to return to it (Dickey and Fuller).
 _GAIN_IN_WANDERING = 10.0
@@ -114,6 +115,8 @@ def _pruned(values: Floats, columns: Floats, is_start: Bools, penalties: Floats)
             field[active[is_better]] = own[is_better]
         is_start = is_start.copy()
         is_start.flat[segments.starts[_weakest(rest, segments, n_cuts)]] = False
+        # Once real steps are going, only a model without any may still do better.
+        is_start[misfit > best.misfit[active] + _HOPELESS * penalties[active], 1:] = False
         active, is_start = active[n_cuts > 0], is_start[n_cuts > 0]
     return best
 

@@ -67,6 +67,8 @@ class Periodogram:
         is_peak = self.ratios > needed
         is_peak[:, 1:] &= self.power[:, 1:] >= self.power[:, :-1]
         rows, out = np.flatnonzero(is_peak.any(axis=1)), np.zeros(len(self.values))
+        if not len(rows):
+            return out
         places = (self.power[rows] * is_peak[rows]).argmax(axis=1)
         out[rows] = (places + _vertex(self.power[rows], places)) * self.resolution
         out[rows] *= ~self._is_image(rows, places)
@@ -111,11 +113,8 @@ def _binned(rest: Floats, axis: Axis) -> tuple[Floats, float]:
     cells = (elapsed / cell).round().astype(np.int64)
     if not np.array_equal(cells, np.arange(len(cells))):
         flat = np.arange(len(rest))[:, None] * (cells.max() + 1) + cells
-        rest = (
-            np.bincount(flat.ravel(), rest.ravel())
-            .astype(float)
-            .reshape(len(rest), cells.max() + 1)
-        )
+        sums = np.bincount(flat.ravel(), rest.ravel())
+        rest = sums.astype(float).reshape(len(rest), cells.max() + 1)
     return rest.astype(np.float32), cell
 
 

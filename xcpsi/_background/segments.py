@@ -42,7 +42,9 @@ class Segments:
     def within(self, values: Floats) -> Floats:
         """Less their segments' means, and zero where they are not observed."""
         values = np.where(self.observed, values, 0.0)
-        return (values - self.spread_out(self.means(values))) * self.observed
+        values -= self.spread_out(self.means(values))
+        values *= self.observed
+        return values
 
 
 def starts_of(
@@ -63,9 +65,12 @@ def starts_of(
 
 def row_means(values: Floats) -> Floats:
     """(R, 1), of the observed values; 0 if there are none."""
-    observed = ~np.isnan(values)
-    counts = np.maximum(np.count_nonzero(observed, axis=1, keepdims=True), 1)
-    return np.add.reduce(values, axis=1, where=observed, keepdims=True) / counts
+    means = values.sum(axis=1, keepdims=True) / max(values.shape[1], 1)
+    if (has_gaps := np.isnan(means[:, 0])).any():
+        observed = ~np.isnan(values := values[has_gaps])
+        counts = np.maximum(np.count_nonzero(observed, axis=1), 1)
+        means[has_gaps, 0] = np.where(observed, values, 0.0).sum(axis=1) / counts
+    return means
 
 
 def moves_of(values: Floats) -> Floats:
@@ -94,6 +99,8 @@ def jumps_of(values: Floats) -> Floats:
     """(R, n - 1): the part of each move that is a jump, and otherwise zero."""
     moves = moves_of(values)
     moves -= row_means(moves)
+    limits, out = np.maximum(1.5 * limits_of(moves), 1e-300), np.zeros(moves.shape)
+    far = np.nonzero(np.abs(moves) > limits)
     # Half as far again as noise reaches, a move begins to be one. At twice that it is all jump.
-    shares = (np.abs(moves) / np.maximum(1.5 * limits_of(moves), 1e-300) - 1).clip(0, 1)
-    return np.nan_to_num(moves * shares)
+    out[far] = moves[far] * np.minimum(np.abs(moves[far]) / limits[far[0], 0] - 1, 1)
+    return out

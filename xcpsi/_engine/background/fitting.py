@@ -17,7 +17,7 @@ from xcpsi._engine.runners import Runner
 from xcpsi._engine.screening import value_range
 from xcpsi._engine.skipping import Skipped
 
-_TASK_VALUES = 1 << 17
+_TASK_VALUES = 1 << 18
 _MOST_POINTS = 1 << 18  # A sample of so many fixes a background far better than any test needs.
 # References are sought within a block of components, so that the cost grows as their number does.
 _MOST_IN_COHORT, _FEWEST_IN_COHORT, _COHORT_VALUES = 1024, 8, 1 << 23

@@ -78,6 +78,5 @@ def inspect(
     if cells is not None:
         excess = cell_excess(series, resolution, usual, cells)
     traits = Traits(resolution, usual, runs.is_staircase, ends_on_outlier, kept)
-    return Inspection(
-        skipped, unread | runs.is_staircase[:, None], runs.exact, fills, levels, excess, traits
-    )
+    unread |= runs.is_staircase[:, None]
+    return Inspection(skipped, unread, runs.exact, fills, levels, excess, traits)
