@@ -13,7 +13,7 @@ from skchange.detectors import MovingWindow
 import xcpsi
 from benchmarks.measuring import peak_bytes, row, side_by_side, testing_stage
 from xcpsi._core.window.penalty import _cached_null_scores
-from xcpsi._engine.window import steps
+from xcpsi._engine.window import tasks
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "cases.json"
 
@@ -68,7 +68,7 @@ def _():
 
 
 def one_test(base, larger):
-    return testing_stage(steps, "examine", workload(*larger, 10)[1], workload(*base, 10)[1])
+    return testing_stage(tasks, "examine", workload(*larger, 10)[1], workload(*base, 10)[1])
 
 
 row("one test, N 200,000 / 2,000", 1.5)(lambda: one_test((50, 2_000), (50, 200_000))[0])

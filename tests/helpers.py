@@ -12,8 +12,8 @@ from tests.oracle import Oracle
 from xcpsi._core.covariance import Covariance
 from xcpsi._engine.dispatch import truncation
 from xcpsi._engine.job import Pair
+from xcpsi._labelled.reading.ties import tie
 from xcpsi._labelled.replay import prepared_again
-from xcpsi._labelled.ties import tie
 from xcpsi._noise.axes import Axis
 from xcpsi._noise.storage import Model
 

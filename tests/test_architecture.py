@@ -58,3 +58,11 @@ def test_only_these_names_are_public():
         "from_dataframe",
         "simulate",
     ]
+
+
+def test_the_rooms_of_the_labelled_layer_import_one_way():
+    rooms = ["inputs", "results", "preparation", "reading"]
+    for place, room in enumerate(rooms):
+        for path in (PACKAGE / "_labelled" / room).rglob("*.py"):
+            for name in imports_of(path):
+                assert name[:2] != ["xcpsi", "_labelled"] or name[2] in rooms[: place + 1], path

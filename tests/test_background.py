@@ -9,9 +9,9 @@ from scipy.signal import lfilter
 import xcpsi
 from benchmarks import background as figures
 from tests.helpers import matrix_array
+from xcpsi._background.cuts import Segments
 from xcpsi._background.regression import Regression, Term
 from xcpsi._background.request import Axis
-from xcpsi._background.segments import Segments
 
 POINTS = np.arange(600)
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -14,8 +14,8 @@ import xarray as xr
 from dask.base import tokenize
 
 import xcpsi
-from xcpsi._engine.reads import Read
-from xcpsi._engine.runners import runner_for
+from xcpsi._engine.running.reads import Read
+from xcpsi._engine.running.runners import runner_for
 
 SIGNAL = xcpsi.simulate(
     5, 70, n_chromosomes=3, effect=3, correlation=0.4, missing=0.05, n_replicates=2
@@ -36,10 +36,10 @@ def refuse_to_compute(*args, **kwargs):
 @pytest.fixture(params=["kept", "read again"])
 def memory(request, monkeypatch):
     """Small tiles, and a memory budget that the array either fits in or far exceeds."""
-    monkeypatch.setattr("xcpsi._engine.window.units._TILE_VALUES", 1)
-    monkeypatch.setattr("xcpsi._engine.segments.units._TASK_VALUES", 150)
+    monkeypatch.setattr("xcpsi._engine.window.division._TILE_VALUES", 1)
+    monkeypatch.setattr("xcpsi._engine.segments.division._TASK_VALUES", 150)
     if request.param == "read again":
-        monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", 1000)
+        monkeypatch.setattr("xcpsi._engine.running.batches._BAND_BYTES", 1000)
 
 
 def test_nothing_is_computed_with_noise_and_count_given(tmp_path):
@@ -140,10 +140,10 @@ def test_a_large_array_is_never_in_memory_whole(chunks, settings, monkeypatch):
     signal = xcpsi.simulate(40, 20_000, n_changepoints=5)["signal"].drop_vars(
         ["chromosome", "position"]
     )
-    monkeypatch.setattr("xcpsi._engine.window.units._TILE_VALUES", 5000)
-    monkeypatch.setattr("xcpsi._engine.segments.units._TASK_VALUES", 5000)
-    monkeypatch.setattr("xcpsi._engine.noise_sample._SAMPLE_VALUES", 20_000)
-    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", signal.nbytes // 32)
+    monkeypatch.setattr("xcpsi._engine.window.division._TILE_VALUES", 5000)
+    monkeypatch.setattr("xcpsi._engine.segments.division._TASK_VALUES", 5000)
+    monkeypatch.setattr("xcpsi._engine.noise.estimating._SAMPLE_VALUES", 20_000)
+    monkeypatch.setattr("xcpsi._engine.running.batches._BAND_BYTES", signal.nbytes // 32)
     store, data = stored(signal, chunks)
     with dask.config.set(num_workers=2):
         result = data.cpsi.infer("probe", **settings).compute()
@@ -151,10 +151,36 @@ def test_a_large_array_is_never_in_memory_whole(chunks, settings, monkeypatch):
     assert 0 < store.most_held < signal.size / 3
 
 
+@pytest.mark.parametrize(
+    ("chunks", "settings"),
+    [((32, 200), {"covariates": "gc"}), ((1, -1), {"relative": True})],
+    ids=str,
+)
+def test_a_background_is_taken_in_bounded_memory(chunks, settings, monkeypatch):
+    rng, points = np.random.default_rng(0), np.arange(2000)
+    values = rng.normal(size=(32, 2000)) + 3 * np.sin(points / 9) + points / 300
+    signal = xr.DataArray(values, {"gc": ("probe", rng.random(2000))}, ("patient", "probe"))
+    for name, value in {
+        "segments.division._TASK_VALUES": 4000,
+        "noise.estimating._SAMPLE_VALUES": 8000,
+        "noise.inspecting._TASK_VALUES": 2000,
+        "background.fitting._TASK_VALUES": 2000,
+        "background.fitting._FEWEST_IN_COHORT": 4,
+        "background.fitting._COHORT_VALUES": 1,
+        "running.batches._BAND_BYTES": signal.nbytes // 32,
+    }.items():
+        monkeypatch.setattr(f"xcpsi._engine.{name}", value)
+    store, data = stored(signal, chunks)
+    with dask.config.set(num_workers=2):
+        result = data.cpsi.infer("probe", **settings).compute()
+    xr.testing.assert_identical(result, signal.cpsi.infer("probe", **settings))
+    assert 0 < store.most_held < signal.size / 2
+
+
 @pytest.mark.parametrize(("chunks", "most_passes"), [((40, 100), 7), ((1, -1), 1)], ids=str)
 def test_whole_rows_are_read_in_bounded_memory(chunks, most_passes, monkeypatch):
     signal = xr.DataArray(np.random.default_rng(0).normal(size=(40, 5000)))
-    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", signal.nbytes // 40)
+    monkeypatch.setattr("xcpsi._engine.running.batches._BAND_BYTES", signal.nbytes // 40)
     store, data = stored(signal, chunks)
     runner = runner_for(data.data[None], False)
     calls = [(Read(range(1), range(5000), range(row, row + 1)), 2) for row in range(40)]
@@ -176,7 +202,7 @@ def test_a_small_array_is_computed_once(settings, tmp_path):
 @EACH_KIND
 @pytest.mark.parametrize("change", ["noise", "order"])
 def test_a_large_array_that_changes_between_passes_is_refused(settings, change, monkeypatch):
-    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", 1000)
+    monkeypatch.setattr("xcpsi._engine.running.batches._BAND_BYTES", 1000)
     rng = np.random.default_rng(0)
 
     def unsteady(chunk):
@@ -253,7 +279,7 @@ def test_the_graph_is_small_and_holds_no_data():
 
 
 def test_batches_do_not_wait_for_the_thread_that_runs_them(monkeypatch):
-    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", 1000)
+    monkeypatch.setattr("xcpsi._engine.running.batches._BAND_BYTES", 1000)
     with ThreadPoolExecutor(1) as pool, dask.config.set(pool=pool):
         result = SIGNAL.chunk(probe=50).cpsi.detect("probe", **GIVEN).compute()
     xr.testing.assert_identical(result, SIGNAL.cpsi.detect("probe", **GIVEN))

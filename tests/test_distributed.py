@@ -48,7 +48,7 @@ def client(cluster):
 @pytest.fixture(params=["kept", "read again"])
 def memory(request, monkeypatch):
     if request.param == "read again":
-        monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", SIGNAL.nbytes // 12)
+        monkeypatch.setattr("xcpsi._engine.running.batches._BAND_BYTES", SIGNAL.nbytes // 12)
 
 
 def assert_as_in_memory(result, settings):
@@ -121,7 +121,7 @@ def test_a_computed_result_outlives_the_client(cluster):
 
 
 def test_a_worker_that_is_lost_in_a_batch(client, tmp_path, monkeypatch):
-    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", SIGNAL.nbytes // 12)
+    monkeypatch.setattr("xcpsi._engine.running.batches._BAND_BYTES", SIGNAL.nbytes // 12)
     killer = partial(kill_worker_once, tmp_path / "killed")
     fatal = SIGNAL.chunk(probe=100).data.map_blocks(killer, meta=np.empty((0, 0)))
     before = set(client.run(os.getpid).values())
@@ -135,7 +135,7 @@ def slowly(chunk):
 
 
 def test_a_lost_worker_that_was_running_the_batches(client, monkeypatch):
-    monkeypatch.setattr("xcpsi._engine.batches._BAND_BYTES", SIGNAL.nbytes // 12)
+    monkeypatch.setattr("xcpsi._engine.running.batches._BAND_BYTES", SIGNAL.nbytes // 12)
     slow = SIGNAL.copy(data=SIGNAL.chunk(probe=100).data.map_blocks(slowly))
     running = slow.cpsi.infer("probe", **GIVEN).persist()
     deadline = time.monotonic() + 240

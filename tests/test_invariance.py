@@ -106,7 +106,7 @@ def test_the_division_into_tiles_does_not_matter(signal, monkeypatch, method, co
     )
     settings = {"window": 3, "n_changepoints": count, "method": method, "noise": xcpsi.Noise(0.7)}
     expected = signal.cpsi.infer("probe", **settings)
-    monkeypatch.setattr("xcpsi._engine.window.units._TILE_VALUES", 1)
+    monkeypatch.setattr("xcpsi._engine.window.division._TILE_VALUES", 1)
     monkeypatch.setattr("xcpsi._core.window.inference._BATCH_VALUES", 1)
     assert expected.sizes["changepoint"]
     assert_same_numbers(signal.cpsi.infer("probe", **settings), expected, 1e-7)

@@ -47,7 +47,8 @@ def levelled_case(monkeypatch, seed, kind, pattern, missing, most_points=18):
     if kind == "terms":  # Correlated components get levels only from the automatic estimate.
         levels = Levels.from_table(np.arange(shape[0])[None], table)
         covariance = replace(noise._model.covariance, levels=levels)
-        monkeypatch.setattr("xcpsi._labelled.matching._by_series", lambda *_: covariance)
+        target = "xcpsi._labelled.inputs.noise_matching._by_series"
+        monkeypatch.setattr(target, lambda *_: covariance)
     else:
         std = matrix_array(table * noise.std.values[:, None])
         noise = xcpsi.Noise(std.where(case.data.notnull()).T, noise.rho.values)
@@ -85,7 +86,7 @@ WINDOW = {"window": 6, "tolerance": 1, "penalty": 5}
     ("method", "rho"), [("minimal", 0.4), ("overconditioned", 0.4), ("split", 0)]
 )
 def test_a_std_for_each_point_equals_its_dense_form(method, rho, by, chunks, monkeypatch):
-    monkeypatch.setattr("xcpsi._engine.window.units._TILE_VALUES", 40)
+    monkeypatch.setattr("xcpsi._engine.window.division._TILE_VALUES", 40)
     index = np.arange(360)
     data = SIGNAL.assign_coords(block=("probe", index // 130), scattered=("probe", index // 70 % 2))
     std = STD.copy(data=np.where(index < 200, STD.values[index // 45], STD))

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 import xcpsi
-from xcpsi._labelled.schema import RESERVED
+from xcpsi._labelled.results.schema import RESERVED
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -38,7 +38,7 @@ def error_ratios(data, true_noise):
 
 @pytest.mark.parametrize("chunks", [None, {"point": 70, "row": 2}])
 def test_pooled_estimators_follow_the_papers_formulas(chunks, monkeypatch):
-    monkeypatch.setattr("xcpsi._engine.noise_sample._SAMPLE_VALUES", 500)
+    monkeypatch.setattr("xcpsi._engine.noise.estimating._SAMPLE_VALUES", 500)
     data = ar1([0.5] * 5, 300, np.random.default_rng(0)) + np.arange(5)[:, None]
     centred = data.values - data.values.mean(axis=1, keepdims=True)
     variance = np.sum(centred**2) / (5 * 300)

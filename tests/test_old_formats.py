@@ -10,7 +10,7 @@ import xarray as xr
 
 import xcpsi
 from tests.helpers import assert_same_numbers
-from xcpsi._labelled.reading import Reading
+from xcpsi._labelled.reading.pair_list import Reading
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of the fill values
 SAVED = Path(__file__).parent / "formats"

@@ -123,7 +123,9 @@ def test_large_steps_are_significant_wherever_they_lie_in_their_regions():
     assert plain_changes.lone_steps(600, rng, 8)["found"] >= 0.99
 
 
-@pytest.mark.parametrize(("baseline", "height"), [("a curve", 20), ("a random walk", 20)])
+@pytest.mark.parametrize(
+    ("baseline", "height"), [("a line", 12), ("a curve", 12), ("a random walk", 20)]
+)
 def test_sharp_jumps_on_drift_are_found(baseline, height):
     figures = plain_changes.jumps(40, np.random.default_rng(4), baseline, height)
     assert figures["found"] >= 0.95 and figures["strays"] <= 0.2

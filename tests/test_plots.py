@@ -127,7 +127,7 @@ def test_the_noise_check_tells_a_right_model_from_a_wrong_one(stated_std):
 
 
 def test_the_noise_check_of_one_component_reads_only_a_sample(monkeypatch):
-    monkeypatch.setattr("xcpsi._engine.noise_sample._SAMPLE_VALUES", 100_000)
+    monkeypatch.setattr("xcpsi._engine.noise.estimating._SAMPLE_VALUES", 100_000)
     signal = xcpsi.simulate(20, 50_000)["signal"]
     detection = signal.cpsi.detect("probe", window=8, noise=xcpsi.Noise())
     store = Store(signal.values)

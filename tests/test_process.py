@@ -51,7 +51,7 @@ def test_works_without_any_writable_cache_folder(tmp_path):
     [(None, 1e6, False), (None, 0, True), (True, 1e6, True), (False, 0, False)],
 )
 def test_progress_bar(chunks, progress, quiet_seconds, shown, capsys, monkeypatch):
-    monkeypatch.setattr("xcpsi._engine.progress._QUIET_SECONDS", quiet_seconds)
+    monkeypatch.setattr("xcpsi._engine.running.progress._QUIET_SECONDS", quiet_seconds)
     data = xcpsi.simulate(n_chromosomes=6)["signal"]
     data = data.chunk(chunks) if chunks else data
     data.cpsi.infer("probe", window=10, by="chromosome", progress=progress).compute()
@@ -84,8 +84,8 @@ def test_the_accessor_says_what_it_offers():
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 def test_a_forked_process_works_after_a_call():
     code = """
-import multiprocessing, threading, xcpsi, xcpsi._engine.runners
-xcpsi._engine.runners._WORTH_THREADS_SECONDS = 0
+import multiprocessing, threading, xcpsi, xcpsi._engine.running.runners
+xcpsi._engine.running.runners._WORTH_THREADS_SECONDS = 0
 def work(chunked):
     data = xcpsi.simulate(4, 60, effect=9)["signal"]
     data = data.chunk(probe=20) if chunked else data

@@ -265,7 +265,7 @@ def test_a_model_from_quiet_reference_data_is_scaled_up_where_the_data_is_noisie
 
 @pytest.mark.parametrize("scattered", [False, True])
 def test_a_very_long_series_is_inspected_in_spans(scattered, rng, monkeypatch):
-    monkeypatch.setattr("xcpsi._engine.inspection._LONGEST_SPAN", 1000)
+    monkeypatch.setattr("xcpsi._engine.noise.inspecting._LONGEST_SPAN", 1000)
     points = np.arange(3000)
     values = rng.normal(size=(4, 3000)) * np.where((points < 1000) | (points >= 2500), 1, 5)
     values += 10 * (points >= 1500)

@@ -6,11 +6,14 @@ import pytest
 import xarray as xr
 
 import xcpsi
-from xcpsi._engine import inspection
-from xcpsi._labelled import analysis, cleaning, overflow, parts, preparation
-from xcpsi._labelled.hashing import hashes
+from xcpsi._engine.noise import inspecting
+from xcpsi._labelled import analysis
+from xcpsi._labelled.preparation import cleaning, prepare
+from xcpsi._labelled.reading import parts
+from xcpsi._labelled.reading.ties import tie
 from xcpsi._labelled.replay import prepared_again
-from xcpsi._labelled.ties import tie
+from xcpsi._labelled.results import overflow
+from xcpsi._labelled.results.hashing import hashes
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::FutureWarning"),  # xarray announces its new defaults
@@ -74,9 +77,9 @@ def test_no_method_of_a_saved_result_inspects(result, name, tmp_path, no_inspect
 
 
 def test_the_levels_are_those_of_the_inspection(result):
-    runner = preparation.runner_for(DATA.values[None], False)
+    runner = prepare.runner_for(DATA.values[None], False)
     groups = [range(start, start + 200) for start in (0, 200, 400)]
-    found = inspection.inspect_all(runner, (1, 4, 600), groups).levels
+    found = inspecting.inspect_all(runner, (1, 4, 600), groups).levels
     expected = found.read(found.profile[0], 0, 600)
     assert expected[1, -1] > 3 * expected[1, 0]
     np.testing.assert_array_equal(levels_of(result, DATA), expected)
@@ -181,7 +184,7 @@ def test_relabelled_series_keep_their_own_points(labels):
 
 def test_further_arrays_come_back_for_each_part(monkeypatch, tmp_path):
     def with_more(layout, *others):
-        prepared = preparation.prepare(layout, *others)
+        prepared = prepare.prepare(layout, *others)
         prepared.record.update(seen=layout.values().astype("f4"), notes={"periods": [7, 365.25]})
         return prepared
 

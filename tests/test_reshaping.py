@@ -15,7 +15,7 @@ import pytest
 import xarray as xr
 
 import xcpsi
-from xcpsi._labelled.ties import tie
+from xcpsi._labelled.reading.ties import tie
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::FutureWarning"),  # xarray announces its new defaults

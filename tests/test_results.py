@@ -12,7 +12,7 @@ from scipy.linalg import toeplitz
 
 import xcpsi
 from tests.test_inputs import LABELS
-from xcpsi._labelled.ties import tie
+from xcpsi._labelled.reading.ties import tie
 
 SIGNAL = xcpsi.simulate(6, 80, n_chromosomes=3, effect=3, fraction=0.5, missing=0.03)["signal"]
 GIVEN = {"by": "chromosome", "noise": xcpsi.Noise()}
@@ -84,7 +84,7 @@ def test_the_interval_of_the_location_is_shown_in_the_datas_coordinates(layout):
 
 
 def test_a_grid_that_is_too_large_is_refused(monkeypatch):
-    monkeypatch.setattr("xcpsi._labelled.result.require_room", refuse_over_5000_bytes)
+    monkeypatch.setattr("xcpsi._labelled.results.building.require_room", refuse_over_5000_bytes)
     with pytest.raises(MemoryError, match=r'x 6 components.*layout="pairs"'):
         SIGNAL.cpsi.infer("probe", **GIVEN)
     assert SIGNAL.cpsi.infer("probe", layout="pairs", **GIVEN).sizes["pair"]

@@ -124,7 +124,7 @@ def test_tiles_and_blocks_change_nothing(monkeypatch):
     ]
     signal[:, 2000:2300] = np.nan
     expected = signal.cpsi.infer("probe", noise=xcpsi.Noise(rho=0.1))
-    monkeypatch.setattr("xcpsi._engine.segments.units._TASK_VALUES", 1)
+    monkeypatch.setattr("xcpsi._engine.segments.division._TASK_VALUES", 1)
     monkeypatch.setattr("xcpsi._core.segments.segmentation._BATCH_VALUES", 1)
     assert_same_numbers(signal.cpsi.infer("probe", noise=xcpsi.Noise(rho=0.1)), expected)
 

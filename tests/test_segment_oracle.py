@@ -13,9 +13,9 @@ from tests.helpers import matrix_array, random_covariance
 from tests.segment_oracle import SegmentOracle, bound_factor, exhaustive_search, optimal_partition
 from xcpsi._engine import dispatch
 from xcpsi._engine.job import Pair
-from xcpsi._labelled.layout import layout_of
-from xcpsi._labelled.preparation import prepare
-from xcpsi._labelled.settings import Settings
+from xcpsi._labelled.inputs.layout import layout_of
+from xcpsi._labelled.inputs.settings import Settings
+from xcpsi._labelled.preparation.prepare import prepare
 
 STRETCHES = ["before_start", "before_stop", "after_start", "after_stop"]
 KINDS = ["white", "ar1", "by point", "dense", "dense, correlated at 0.6"]

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.stats import false_discovery_control
 
 import xcpsi
-from xcpsi._labelled.schema import STAMPS
+from xcpsi._labelled.results.schema import STAMPS
 
 
 def read(text, location, components=None, **options):

@@ -130,8 +130,8 @@ class DataAccessor:
         array([20])
         """
         from xcpsi._labelled.analysis import analyse
-        from xcpsi._labelled.layout import layout_of
-        from xcpsi._labelled.settings import Settings
+        from xcpsi._labelled.inputs.layout import layout_of
+        from xcpsi._labelled.inputs.settings import Settings
 
         settings = Settings(
             window,
@@ -216,9 +216,9 @@ class DataAccessor:
         (array([5.]), True)
         """
         from xcpsi._labelled.analysis import Testing, analyse
-        from xcpsi._labelled.layout import layout_of
+        from xcpsi._labelled.inputs.layout import layout_of
+        from xcpsi._labelled.inputs.settings import Settings
         from xcpsi._labelled.replay import infer_from_detection
-        from xcpsi._labelled.settings import Settings
 
         settings = Settings(
             window,
@@ -300,9 +300,9 @@ class DataAccessor:
         >>> round(reference.cpsi.estimate_noise("dim_1", model="independent").std, 1)
         2.0
         """
-        from xcpsi._labelled.layout import layout_of
-        from xcpsi._labelled.noise import estimate_noise
-        from xcpsi._labelled.settings import Settings
+        from xcpsi._labelled.inputs.layout import layout_of
+        from xcpsi._labelled.inputs.settings import Settings
+        from xcpsi._labelled.preparation.noise_estimate import estimate_noise
 
         if component_dim is None and model != "auto" and relative is False:
             component_dim = ()

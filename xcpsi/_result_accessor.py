@@ -128,7 +128,7 @@ class ResultAccessor(DataAccessor):
         0      0    20        1980       1999        20   0.0
         1     20    40        2000       2019        20   5.0
         """
-        from xcpsi._tables.segments import segments
+        from xcpsi._tables.segment_table import segments
 
         return segments(self._data, da, alpha)
 
@@ -152,7 +152,7 @@ class ResultAccessor(DataAccessor):
         >>> da.cpsi.infer("time", window=3, noise=xcpsi.Noise()).cpsi.fitted(da).values
         array([0.5, 0.5, 0.5, 0.5, 8.5, 8.5, 8.5, 8.5])
         """
-        from xcpsi._labelled.segmentation import fitted
+        from xcpsi._labelled.reading.segment_means import fitted
 
         return fitted(self._data, da, alpha)
 
@@ -178,7 +178,7 @@ class ResultAccessor(DataAccessor):
         >>> result.cpsi.background(da).values.round(3)
         array([-3.5, -2.5, -1.5, -0.5,  0.5,  1.5,  2.5,  3.5])
         """
-        from xcpsi._labelled.segmentation import background
+        from xcpsi._labelled.reading.segment_means import background
 
         return background(self._data, da)
 
@@ -204,9 +204,9 @@ class ResultAccessor(DataAccessor):
             term         of  size
         0  trend  per point   1.0
         """
-        from xcpsi._labelled.analysed import backgrounds
-        from xcpsi._labelled.background.report import table_of
-        from xcpsi._labelled.ties import tie
+        from xcpsi._labelled.preparation.background.report import table_of
+        from xcpsi._labelled.reading.analysed import backgrounds
+        from xcpsi._labelled.reading.ties import tie
 
         tied = tie(self._data, da)
         return table_of(tied.layout, backgrounds(tied))
@@ -267,7 +267,7 @@ class ResultAccessor(DataAccessor):
         >>> bool(da.cpsi.detect("probe").cpsi.skipped(da)[3, 50])
         True
         """
-        from xcpsi._labelled.segmentation import skipped
+        from xcpsi._labelled.reading.segment_means import skipped
 
         return skipped(self._data, da)
 

@@ -9,11 +9,11 @@ import warnings
 import numpy as np
 from scipy.sparse import csr_array
 
-from xcpsi._background.fit import find_frequencies, fit_background
+from xcpsi._background.alternation import find_frequencies, fit_background
+from xcpsi._background.cuts import LEAST_SPREAD, Segments, limits_of, row_means, white_spreads
 from xcpsi._background.model import Terms
 from xcpsi._background.regression import Regression, Term
 from xcpsi._background.request import Axis, Request
-from xcpsi._background.segments import LEAST_SPREAD, Segments, limits_of, row_means, white_spreads
 from xcpsi._background.series import covariate_terms, scaled, terms_of
 from xcpsi._background.terms import references
 from xcpsi._core.types import Bools, Floats, Ints

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcpsi._background.request import Axis
-from xcpsi._background.segments import (
+from xcpsi._background.cuts import (
     LEAST_SPREAD,
     MIN_SIZE,
     Segments,
     starts_of,
     white_spreads,
 )
+from xcpsi._background.request import Axis
 from xcpsi._core.segments.scaling import default_penalty
 from xcpsi._core.types import Bools, Floats, Ints
 

@@ -4,9 +4,7 @@ import numpy as np
 from scipy import fft
 
 from xcpsi._background.contest import Bins, best_model, plain_weights
-from xcpsi._background.regression import Regression, Term
-from xcpsi._background.request import Axis
-from xcpsi._background.segments import (
+from xcpsi._background.cuts import (
     LEAST_SPREAD,
     MIN_SIZE,
     Segments,
@@ -14,6 +12,8 @@ from xcpsi._background.segments import (
     starts_of,
     white_spreads,
 )
+from xcpsi._background.regression import Regression, Term
+from xcpsi._background.request import Axis
 from xcpsi._background.terms import cycles
 from xcpsi._background.terms.trend import best_line
 from xcpsi._core.segments.scaling import default_penalty

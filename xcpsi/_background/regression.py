@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._background.cuts import LEAST_SPREAD, Segments
 from xcpsi._background.request import Axis
-from xcpsi._background.segments import LEAST_SPREAD, Segments
 from xcpsi._core.types import Bools, Floats, Ints
 
 _PRICE = 2.5  # of a column, in variances. One too many costs far less than one too few.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from xcpsi._background.fit import Fit, find_frequencies, fit_background
+from xcpsi._background.alternation import Fit, find_frequencies, fit_background
+from xcpsi._background.cuts import row_means
 from xcpsi._background.model import Terms
 from xcpsi._background.regression import Term
 from xcpsi._background.request import Axis, Request
-from xcpsi._background.segments import row_means
 from xcpsi._background.terms import covariates
 from xcpsi._background.terms.trend import best_lines
 from xcpsi._core.types import Floats

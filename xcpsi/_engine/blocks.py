@@ -11,7 +11,7 @@ from typing import Generic, Self
 from xcpsi._core.covariance import Covariance
 from xcpsi._core.window.methods import Method
 from xcpsi._engine.job import AnyDetector, Job, Sequence
-from xcpsi._engine.reads import Read, as_index
+from xcpsi._engine.running.reads import Read, as_index
 
 
 @dataclass(frozen=True, eq=False)

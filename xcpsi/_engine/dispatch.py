@@ -4,13 +4,13 @@ from typing import Any
 
 from xcpsi._engine.job import Job, Pair, Truncation
 from xcpsi._engine.outcome import Run
-from xcpsi._engine.runners import Runner
+from xcpsi._engine.running.runners import Runner
 from xcpsi._engine.segments import pipeline as segments_pipeline
 from xcpsi._engine.segments import single_test as segments_test
-from xcpsi._engine.segments.units import units as segment_units
+from xcpsi._engine.segments.division import units as segment_units
 from xcpsi._engine.window import pipeline as window_pipeline
 from xcpsi._engine.window import single_test as window_test
-from xcpsi._engine.window.units import units as window_units
+from xcpsi._engine.window.division import units as window_units
 
 
 def units_of(job: Job) -> list[Any]:

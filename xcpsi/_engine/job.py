@@ -8,7 +8,7 @@ from xcpsi._core.segments.segmenter import Segmenter
 from xcpsi._core.types import Floats
 from xcpsi._core.window.detector import Detector
 from xcpsi._core.window.methods import Method
-from xcpsi._engine.reads import Points
+from xcpsi._engine.running.reads import Points
 
 AnyDetector = TypeVar("AnyDetector", bound=Detector | Segmenter)
 

@@ -11,13 +11,13 @@ from xcpsi._checks import check_choice, proportion
 from xcpsi._core.window.methods import METHODS
 from xcpsi._engine import dispatch
 from xcpsi._engine.outcome import Outcome
-from xcpsi._labelled.background import keywords
-from xcpsi._labelled.layout import Layout
-from xcpsi._labelled.preparation import prepare
-from xcpsi._labelled.record import Part
-from xcpsi._labelled.result import Findings, build_result, check_size
-from xcpsi._labelled.schema import LAYOUTS
-from xcpsi._labelled.settings import Settings, to_attrs
+from xcpsi._labelled.inputs.layout import Layout
+from xcpsi._labelled.inputs.settings import Settings, to_attrs
+from xcpsi._labelled.preparation.background import keywords
+from xcpsi._labelled.preparation.prepare import prepare
+from xcpsi._labelled.results.building import Findings, build_result, check_size
+from xcpsi._labelled.results.record import Part
+from xcpsi._labelled.results.schema import LAYOUTS
 from xcpsi._lazy import with_warnings
 from xcpsi._noise.noise import Noise
 from xcpsi._warn import listing

@@ -11,20 +11,20 @@ import xarray as xr
 
 from xcpsi._core.window.methods import METHODS
 from xcpsi._engine.outcome import Outcome
-from xcpsi._labelled import schema, stamps
 from xcpsi._labelled.analysis import Testing, analyse, find
-from xcpsi._labelled.background import keywords
-from xcpsi._labelled.background.taking import Frame
-from xcpsi._labelled.groups import by_group, groups_of
-from xcpsi._labelled.layout import ComponentDim, Layout, layout_of
-from xcpsi._labelled.migration import opened
-from xcpsi._labelled.overflow import whole_attr
-from xcpsi._labelled.preparation import ESTIMATED, Prepared, prepare
-from xcpsi._labelled.record import Part, records_in
-from xcpsi._labelled.result import build_result
-from xcpsi._labelled.schema import CHANGE, PAIR, Recorded
-from xcpsi._labelled.settings import OF_BACKGROUND, Settings, from_attrs
-from xcpsi._labelled.ties import Tied
+from xcpsi._labelled.inputs.groups import by_group, groups_of
+from xcpsi._labelled.inputs.layout import ComponentDim, Layout, layout_of
+from xcpsi._labelled.inputs.settings import OF_BACKGROUND, Settings, from_attrs
+from xcpsi._labelled.preparation.background import keywords
+from xcpsi._labelled.preparation.background.taking import Frame
+from xcpsi._labelled.preparation.prepare import ESTIMATED, Prepared, prepare
+from xcpsi._labelled.reading.migration import opened
+from xcpsi._labelled.reading.ties import Tied
+from xcpsi._labelled.results import schema, stamps
+from xcpsi._labelled.results.building import build_result
+from xcpsi._labelled.results.overflow import whole_attr
+from xcpsi._labelled.results.record import Part, records_in
+from xcpsi._labelled.results.schema import CHANGE, PAIR, Recorded
 from xcpsi._lazy import apply, computed, is_lazy
 from xcpsi._noise import storage
 from xcpsi._noise.noise import Noise

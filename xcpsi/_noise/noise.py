@@ -15,7 +15,7 @@ from xcpsi._noise import storage
 from xcpsi._noise.axes import Axis, label_texts, labelled_array
 from xcpsi._noise.description import describe, lag_one_correlation, marginal_std
 from xcpsi._noise.parameters import from_ar1, from_matrices
-from xcpsi._noise.units import with_units
+from xcpsi._noise.pint_units import with_units
 
 
 class Noise:

@@ -12,8 +12,8 @@ from xcpsi._core.covariance import Covariance
 from xcpsi._core.limits import require_room
 from xcpsi._core.types import Floats
 from xcpsi._noise.axes import Axis, axis_of, label_texts
+from xcpsi._noise.pint_units import refuse_quantity, split_covariance, split_std
 from xcpsi._noise.storage import GIVEN, Model
-from xcpsi._noise.units import refuse_quantity, split_covariance, split_std
 
 _UNNAMED = "<components>"
 _LEAST_STD = 1e-150  # Its square, and that of its inverse, are still doubles.

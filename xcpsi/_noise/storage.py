@@ -14,7 +14,7 @@ import numpy as np
 from xcpsi._core.covariance import Covariance
 from xcpsi._noise.axes import Axis
 from xcpsi._noise.packing import pack_array, pack_labels, unpack_array, unpack_labels
-from xcpsi._noise.units import Units
+from xcpsi._noise.pint_units import Units
 
 FORMAT = 3
 GIVEN = "given"  # the source of a model that was not estimated

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 
 from xcpsi._core.tails import KURTOSIS, SKEWNESS, normal_scores
 from xcpsi._core.types import Floats
-from xcpsi._engine.noise_check import NoiseCheck, check_noise
+from xcpsi._engine.noise.checking import NoiseCheck, check_noise
 from xcpsi._labelled.replay import prepared_again
 from xcpsi._plots.noise_level import draw_level
 from xcpsi._plots.scene import Scene

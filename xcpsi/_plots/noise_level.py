@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from xcpsi._core.types import Floats, Ints
-from xcpsi._engine.noise_check import NoiseCheck
+from xcpsi._engine.noise.checking import NoiseCheck
 from xcpsi._plots.binning import reduce_bins
 from xcpsi._plots.scene import Scene
 from xcpsi._plots.style import NEUTRAL, PALETTE, SKIPPED, legend_above, symbol

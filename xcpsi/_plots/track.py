@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from xcpsi._core.types import Bools, Floats, Ints
-from xcpsi._labelled.groups import Group
-from xcpsi._labelled.labels import storable
-from xcpsi._labelled.layout import Layout
-from xcpsi._labelled.sequence_order import in_order, share_of_rises
-from xcpsi._labelled.zones import ZONE
+from xcpsi._labelled.inputs.groups import Group
+from xcpsi._labelled.inputs.labels import storable
+from xcpsi._labelled.inputs.layout import Layout
+from xcpsi._labelled.inputs.sequence_order import in_order, share_of_rises
+from xcpsi._labelled.inputs.zones import ZONE
 from xcpsi._plots.binning import N_PIXELS
 from xcpsi._plots.pairs import by_preference
 from xcpsi._plots.style import AS_TYPED, NEUTRAL

@@ -16,13 +16,13 @@ from xcpsi._checks import whole_number
 from xcpsi._core.types import Floats
 from xcpsi._engine.dispatch import truncation
 from xcpsi._engine.job import Job, Pair, Truncation
-from xcpsi._engine.window.steps import places_in_array
+from xcpsi._engine.window.tasks import places_in_array
+from xcpsi._labelled.reading.ties import Tied, tie
 from xcpsi._labelled.replay import prepared_again
-from xcpsi._labelled.schema import STRETCHES
-from xcpsi._labelled.ties import Tied, tie
+from xcpsi._labelled.results.schema import STRETCHES
+from xcpsi._plots.compared_stretches import draw_stretches
 from xcpsi._plots.forest import place_names
 from xcpsi._plots.pairs import choose_series, labels_of_series, series_names
-from xcpsi._plots.stretches import draw_stretches
 from xcpsi._plots.style import AS_TYPED, NEUTRAL, NOT_SIGNIFICANT, SIGNIFICANT, legend_above
 from xcpsi._warn import listing
 

@@ -10,10 +10,10 @@ from scipy.stats import false_discovery_control
 
 from xcpsi._checks import check_choice
 from xcpsi._core.types import Floats
-from xcpsi._labelled.families import families
-from xcpsi._labelled.migration import opened
-from xcpsi._labelled.reading import Reading
-from xcpsi._labelled.schema import ADJUSTED
+from xcpsi._labelled.reading.families import families
+from xcpsi._labelled.reading.migration import opened
+from xcpsi._labelled.reading.pair_list import Reading
+from xcpsi._labelled.results.schema import ADJUSTED
 from xcpsi._lazy import apply, as_array, is_lazy
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xcpsi._tables import suspicions
 from xcpsi._tables.columns import Names, column_names, is_measured, measurements, plain_table
-from xcpsi._tables.locations import typed_locations
+from xcpsi._tables.location_columns import typed_locations
 from xcpsi._tables.long import COMPONENT, Spread, spread
 from xcpsi._tables.ordering import location_ranks
 from xcpsi._tables.stray_rows import refuse_misplaced_header, stray_rows_explained

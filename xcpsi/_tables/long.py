@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xcpsi._core.types import Floats, Ints
-from xcpsi._labelled.labels import joint_codes
+from xcpsi._labelled.inputs.labels import joint_codes
 from xcpsi._noise.axes import label_key
 from xcpsi._tables.columns import Columns, Names, as_names
 from xcpsi._tables.text_numbers import is_text, tidy, whole_as_integers

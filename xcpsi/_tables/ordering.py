@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from xcpsi._core.types import Ints
-from xcpsi._labelled.labels import joint_codes
-from xcpsi._labelled.place_names import CHROMOSOME
+from xcpsi._labelled.inputs.labels import joint_codes
+from xcpsi._labelled.inputs.place_names import CHROMOSOME
 from xcpsi._tables.columns import Columns
 
 _MONTHS = "january february march april may june july august september october november december"

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from xcpsi._checks import proportion
-from xcpsi._labelled import schema
-from xcpsi._labelled.names import storable_name
-from xcpsi._labelled.reading import Reading
-from xcpsi._labelled.schema import CHANGE, LABEL, LABEL_BEFORE
-from xcpsi._labelled.zones import zoned
+from xcpsi._labelled.inputs.names import storable_name
+from xcpsi._labelled.inputs.zones import zoned
+from xcpsi._labelled.reading.pair_list import Reading
+from xcpsi._labelled.results import schema
+from xcpsi._labelled.results.schema import CHANGE, LABEL, LABEL_BEFORE
 
 _INDICES = {CHANGE, "location", *schema.STRETCHES, *schema.LOCATION_INTERVAL}
 

@@ -11,14 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from xcpsi._core.types import Ints
-from xcpsi._engine.reads import as_index
-from xcpsi._labelled.labels import label_index
-from xcpsi._labelled.layout import Layout
-from xcpsi._labelled.place_names import CHROMOSOME
-from xcpsi._labelled.segmentation import Segmentation, segmentation
-from xcpsi._labelled.sequence_order import disorder, is_place
+from xcpsi._engine.running.reads import as_index
+from xcpsi._labelled.inputs.labels import label_index
+from xcpsi._labelled.inputs.layout import Layout
+from xcpsi._labelled.inputs.place_names import CHROMOSOME
+from xcpsi._labelled.inputs.sequence_order import disorder, is_place
+from xcpsi._labelled.reading.segment_means import Segmentation, segmentation
 from xcpsi._noise.axes import label_key
-from xcpsi._tables.segments import labels_at, measured_segments
+from xcpsi._tables.segment_table import labels_at, measured_segments
 from xcpsi._warn import listing, warn
 
 # The format has no quoting, and its readers skip a line that starts with "#".

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from xcpsi._tables.columns import Names, as_names, trimmed
-from xcpsi._tables.locations import DATE
+from xcpsi._tables.location_columns import DATE
 from xcpsi._tables.text_numbers import is_text, present
 from xcpsi._warn import listing
 

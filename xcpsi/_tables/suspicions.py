@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from xcpsi._core.types import Floats, Ints
-from xcpsi._labelled.labels import joint_codes
-from xcpsi._labelled.place_names import CHROMOSOME, POSITION, is_named
+from xcpsi._labelled.inputs.labels import joint_codes
+from xcpsi._labelled.inputs.place_names import CHROMOSOME, POSITION, is_named
 from xcpsi._noise.inspection.fills import fill_values
 from xcpsi._noise.inspection.packed import Packed
 from xcpsi._tables.columns import Columns, is_unnamed

@@ -13,8 +13,8 @@ from xcpsi._background.contest import (
     best_without_columns,
     plain_weights,
 )
+from xcpsi._background.cuts import LEAST_SPREAD, row_means, white_spreads
 from xcpsi._background.request import Axis
-from xcpsi._background.segments import LEAST_SPREAD, row_means, white_spreads
 from xcpsi._core.types import Bools, Floats
 
 _REBATE = 4.5  # A line costs this much less than a step, whose place must be named too.

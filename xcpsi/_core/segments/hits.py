@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpsi._core.segments.bound import PLAIN_LEVEL, critical_scores
-from xcpsi._core.segments.scan import Scanned, high_contrasts, sum_variances
+from xcpsi._core.segments.contrast_scan import Scanned, high_contrasts, sum_variances
 from xcpsi._core.segments.segmentation import Segmentation
 from xcpsi._core.types import Floats, Ints
 

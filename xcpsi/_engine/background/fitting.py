@@ -12,10 +12,10 @@ from xcpsi._background.request import Axis, Request
 from xcpsi._background.series import fit_series
 from xcpsi._core.limits import require_room
 from xcpsi._core.types import Floats, Ints
-from xcpsi._engine.reads import Points, Read, as_index
-from xcpsi._engine.runners import Runner
+from xcpsi._engine.running.reads import Points, Read, as_index
+from xcpsi._engine.running.runners import Runner
+from xcpsi._engine.running.skipping import Skipped
 from xcpsi._engine.screening import value_range
-from xcpsi._engine.skipping import Skipped
 
 _TASK_VALUES = 1 << 18
 _MOST_POINTS = 1 << 18  # A sample of so many fixes a background far better than any test needs.

@@ -9,10 +9,10 @@ from xcpsi._core.segments.locations import NEAR, Options, shared_locations
 from xcpsi._core.segments.partition import NO_DISCOUNTS, Discounts
 from xcpsi._engine.job import Job
 from xcpsi._engine.outcome import LeftOut, Pairs, Run, count_changes, gather
-from xcpsi._engine.runners import Runner
-from xcpsi._engine.segments import series_steps, site_steps
-from xcpsi._engine.segments.series_steps import Findings
-from xcpsi._engine.segments.units import Unit, units
+from xcpsi._engine.running.runners import Runner
+from xcpsi._engine.segments import series_tasks, site_tasks
+from xcpsi._engine.segments.division import Unit, units
+from xcpsi._engine.segments.series_tasks import Findings
 
 _SECONDS_PER_VALUE = 5e-8  # roughly, of a step; it only decides whether threads are worth it
 _STOPS = ("before_stop", "after_stop")
@@ -27,7 +27,7 @@ def run(job: Job, runner: Runner) -> Run:
         (
             reference,
             block,
-            series_steps.discounts_for(unit, discounts, block),
+            series_tasks.discounts_for(unit, discounts, block),
             confidence,
             unit.read(range(unit.n_points), block),
         )
@@ -38,7 +38,7 @@ def run(job: Job, runner: Runner) -> Run:
     ]
     stage, effort = ("segmenting", 1) if confidence is None else ("testing", 5)
     results = iter(
-        runner.fetch(runner.map(stage, series_steps.examine, calls, effort * _seconds(work)))
+        runner.fetch(runner.map(stage, series_tasks.examine, calls, effort * _seconds(work)))
     )
 
     parts, left_out = [], []
@@ -63,21 +63,21 @@ def discounts_of(work: list[Unit], shared: list[Any], runner: Runner) -> list[Di
     calls: list[tuple[Any, ...]] = [
         (unit.read(tile.core),) for unit, own in zip(work, tiles, strict=True) for tile in own
     ]
-    surveyed = iter(runner.map("checking", site_steps.survey_tile, calls, _seconds(work) / 10))
+    surveyed = iter(runner.map("checking", site_tasks.survey_tile, calls, _seconds(work) / 10))
     surveys = [
-        runner.call(site_steps.survey, reference, *islice(surveyed, len(own)))
+        runner.call(site_tasks.survey, reference, *islice(surveyed, len(own)))
         for reference, own in zip(shared, tiles, strict=True)
     ]
-    reads = list(map(site_steps.site_reads, work, runner.fetch(surveys)))
+    reads = list(map(site_tasks.site_reads, work, runner.fetch(surveys)))
     calls = [
         (reference, survey, tile, points, unit.read(points))
         for unit, reference, survey, own in zip(work, shared, surveys, reads, strict=True)
         for tile, points in own
     ]
     found = iter(
-        runner.fetch(runner.map("finding sites", site_steps.find_sites, calls, _seconds(work)))
+        runner.fetch(runner.map("finding sites", site_tasks.find_sites, calls, _seconds(work)))
     )
-    return [site_steps.merge_discounts(*islice(found, len(own))) for own in reads]
+    return [site_tasks.merge_discounts(*islice(found, len(own))) for own in reads]
 
 
 def _seconds(work: list[Unit]) -> float:

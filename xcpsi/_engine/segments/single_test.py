@@ -9,10 +9,10 @@ from xcpsi._core.segments.bound import PLAIN_LEVEL
 from xcpsi._core.segments.partition import Discounts
 from xcpsi._core.segments.search import regions_within
 from xcpsi._engine.job import Pair, Truncation
-from xcpsi._engine.runners import Runner
+from xcpsi._engine.running.runners import Runner
+from xcpsi._engine.segments.division import Unit
 from xcpsi._engine.segments.pipeline import discounts_of
-from xcpsi._engine.segments.series_steps import discounts_for, segment_block
-from xcpsi._engine.segments.units import Unit
+from xcpsi._engine.segments.series_tasks import discounts_for, segment_block
 
 
 def truncation(unit: Unit, runner: Runner, pair: Pair, span: tuple[float, float]) -> Any:

@@ -10,10 +10,10 @@ import numpy as np
 from xcpsi._core.types import Floats
 from xcpsi._engine.job import Job
 from xcpsi._engine.outcome import LeftOut, Outcome, Run, gather
-from xcpsi._engine.runners import Runner
+from xcpsi._engine.running.runners import Runner
 from xcpsi._engine.screening import value_range
-from xcpsi._engine.window import steps
-from xcpsi._engine.window.units import Unit, units
+from xcpsi._engine.window import tasks
+from xcpsi._engine.window.division import Unit, units
 
 _TASK_SECONDS = 0.1
 _SCORING_SECONDS_PER_VALUE = 1e-8
@@ -33,7 +33,7 @@ def run(job: Job, runner: Runner) -> Run:
 
     calls, seconds, references = [], 0.0, []
     for unit, reference, decision in zip(work, shared, decisions, strict=True):
-        known = isinstance(decision, steps.Decision)
+        known = isinstance(decision, tasks.Decision)
         references.append(runner.share(decision) if known else decision)
         for tile, n_expected in _expected_changes(unit, decision if known else None):
             cost = n_expected * unit.seconds_per_change
@@ -43,7 +43,7 @@ def run(job: Job, runner: Runner) -> Run:
             calls += [(reference, references[-1], tile, share, values) for share in shares]
             seconds += cost
     stage = "naming components" if job.method is None else "testing"
-    findings = runner.map(stage, steps.examine, calls, seconds)
+    findings = runner.map(stage, tasks.examine, calls, seconds)
 
     origins = [(unit.sequence_index, unit.problems.start) for unit in work]
     outcome = runner.call(_gather, origins, *references, *findings)
@@ -60,7 +60,7 @@ def decide_all(work: list[Unit], shared: list[Any], runner: Runner) -> list[Any]
     ]
     ranges = iter(runner.map("checking", value_range, calls, seconds / 3))
     screenings = [
-        runner.call(steps.screen_unit, reference, *islice(ranges, len(unit.tiles)))
+        runner.call(tasks.screen_unit, reference, *islice(ranges, len(unit.tiles)))
         for unit, reference in zip(work, shared, strict=True)
     ]
 
@@ -70,25 +70,25 @@ def decide_all(work: list[Unit], shared: list[Any], runner: Runner) -> list[Any]
         for unit, reference, screening in screened
         for tile in unit.tiles
     ]
-    scores = iter(runner.map("scoring", steps.score_tile, calls, seconds))
+    scores = iter(runner.map("scoring", tasks.score_tile, calls, seconds))
     calls = [
         (reference, screening, *islice(scores, len(unit.tiles)))
         for unit, reference, screening in screened
     ]
-    return runner.map("selecting", steps.decide, calls, seconds / 10)
+    return runner.map("selecting", tasks.decide, calls, seconds / 10)
 
 
-def _expected_changes(unit: Unit, decision: steps.Decision | None) -> Iterator[tuple[range, float]]:
+def _expected_changes(unit: Unit, decision: tasks.Decision | None) -> Iterator[tuple[range, float]]:
     """The tiles that may hold changes, and about how many."""
     for tile in unit.test_tiles:
         if decision is None:
             in_all = len(unit.problems) * (unit.detector.n_changepoints or 0)
             yield tile, in_all * len(tile) / unit.footprint.n_columns
-        elif n_changes := len(steps.changes_in(decision.changes, tile)):
+        elif n_changes := len(tasks.changes_in(decision.changes, tile)):
             yield tile, n_changes
 
 
-def _count_changes(job: Job, work: list[Unit], decisions: list[steps.Decision]) -> int:
+def _count_changes(job: Job, work: list[Unit], decisions: list[tasks.Decision]) -> int:
     """The most changes that a problem has."""
     counts = np.zeros(job.shape[0], np.int64)
     for unit, decision in zip(work, decisions, strict=True):
@@ -97,7 +97,7 @@ def _count_changes(job: Job, work: list[Unit], decisions: list[steps.Decision]) 
 
 
 def _used_penalties(
-    job: Job, work: list[Unit], decisions: list[steps.Decision]
+    job: Job, work: list[Unit], decisions: list[tasks.Decision]
 ) -> dict[int, Floats]:
     """The penalties (P) of each sequence that was searched, by its index."""
     penalties: dict[int, Floats] = {}

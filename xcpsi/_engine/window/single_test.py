@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from xcpsi._core.types import Floats
 from xcpsi._core.window.inference import prepare_tests, selected_components
 from xcpsi._engine.job import Pair, Truncation
-from xcpsi._engine.runners import Runner
+from xcpsi._engine.running.runners import Runner
+from xcpsi._engine.window.division import Unit
 from xcpsi._engine.window.pipeline import decide_all
-from xcpsi._engine.window.steps import Decision, make_excerpt, widening
-from xcpsi._engine.window.units import Unit
+from xcpsi._engine.window.tasks import Decision, make_excerpt, widening
 
 
 def truncation(unit: Unit, runner: Runner, pair: Pair, span: tuple[float, float]) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._noise.inspection.cohort_levels import cell_excess
-from xcpsi._noise.inspection.levels import noise_levels, relative_levels
+from xcpsi._noise.inspection.level_search import noise_levels, relative_levels
 from xcpsi._noise.inspection.outliers import LEAST_DISTANCE, outliers
 from xcpsi._noise.inspection.readings import readings_of
 from xcpsi._noise.inspection.spread import spreads

@@ -10,7 +10,7 @@ from xcpsi._core.jit import inlined, subroutine
 from xcpsi._core.quadratic import Quadratic, plus
 from xcpsi._core.simd import LANES
 from xcpsi._core.types import Floats, Ints
-from xcpsi._core.window.minimal.columns import Line, Others, move_others, polynomial, scores
+from xcpsi._core.window.minimal.column_scores import Line, Others, move_others, polynomial, scores
 from xcpsi._core.window.selection import TIE
 
 # The record of a point has a row for each side: the solutions without the tested pair, and with it.

@@ -28,7 +28,7 @@ from xcpsi._core.window.minimal.certificates import (
     drop_losers,
     find_floors,
 )
-from xcpsi._core.window.minimal.columns import (
+from xcpsi._core.window.minimal.column_scores import (
     Line,
     Others,
     allocate_others,

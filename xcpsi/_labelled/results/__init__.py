@@ -1,0 +1,1 @@
+"""Building a result: its variables, its stamps and its record."""
