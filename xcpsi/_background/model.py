@@ -90,7 +90,9 @@ def curves(terms: Terms, points: Points, of_covariates: list[Floats], cleaned: F
     out = terms.slopes[:, points.groups] * points.centred - terms.offsets[:, None]
 
     def add(weights: Floats, columns: Floats) -> None:
-        out[:] += np.einsum("sp,psn->sn", weights[:, : len(columns)], columns)
+        # One by one, as a matrix product would round in a way that depends on the chunks.
+        for weight, column in zip(weights.T, columns, strict=False):
+            out[:] += weight[:, None] * column
 
     for slot in range(terms.frequencies.shape[1]):
         if len(used := np.flatnonzero(terms.harmonics[:, slot].any(axis=0))):
