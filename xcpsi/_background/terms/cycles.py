@@ -1,5 +1,7 @@
 """A cycle is a Fourier series in the coordinate."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from xcpsi._background.request import Axis
@@ -13,7 +15,7 @@ def columns(times: Floats, frequencies: Floats, n_harmonics: int) -> Floats:
     """The cosine and the sine of each harmonic. `frequencies` (R) is 0 where there is no cycle."""
     distinct, which = np.unique(frequencies, return_inverse=True)
     turns = np.exp(2j * np.pi * distinct[:, None] * times) * (distinct > 0)[:, None]
-    powers = np.cumprod(np.broadcast_to(turns, (n_harmonics, *turns.shape)), axis=0)
+    powers = np.array(list(accumulate([turns] * n_harmonics, np.multiply)))
     return np.stack([powers.real, powers.imag], axis=1).reshape(-1, *turns.shape)[:, which]
 
 

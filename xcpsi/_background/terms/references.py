@@ -1,5 +1,7 @@
 """Other series, less their own steps, predict what a series shares with them."""
 
+from functools import reduce
+
 import numpy as np
 
 from xcpsi._core.types import Floats, Ints
@@ -31,7 +33,7 @@ def columns(cleaned: Floats, references: Ints, signs: Floats) -> Floats:
     chosen[is_missing] = 0.0
     counts = len(chosen) - is_missing.sum(axis=0)
     counts[~signs.any(axis=1)] = 1
-    mean = chosen.sum(axis=0) / np.where(counts > 0, counts, np.nan)
+    mean = reduce(np.add, chosen) / np.where(counts > 0, counts, np.nan)
     return np.concatenate([mean[None], np.where(is_missing, 0.0, chosen - mean)[:-1]])
 
 
