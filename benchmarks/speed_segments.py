@@ -32,7 +32,7 @@ def _():
     return against_fastcpd(cohort(200, 20_000, 50), "detect", **GIVEN)
 
 
-@row("no window: infer 200 x 20,000, nothing given / fastcpd", 6)
+@row("no window: infer 200 x 20,000, nothing given / fastcpd", 8)
 def _():
     return against_fastcpd(cohort(200, 20_000, 50), "infer")
 

@@ -228,7 +228,7 @@ def refusals(layout, with_join, seeds):
                 check(result, truth, layout)
             except ValueError as error:
                 # A refusal of ours ends with advice, and does not come from inside a library.
-                assert "xcpsi" in last_frame(error).parts[-3:-1], f"seed {seed}: {error}"
+                assert "xcpsi" in last_frame(error).parts[-4:-1], f"seed {seed}: {error}"
                 assert ". " in str(error)
                 refused[check] += 1
             except AssertionError as error:

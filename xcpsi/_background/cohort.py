@@ -21,6 +21,7 @@ from xcpsi._core.types import Bools, Floats, Ints
 FEWEST_FOR_A_MAJORITY = 3  # Of fewer references, none can be told to have a step of its own.
 _ROUNDS = 4
 _BALANCING_ROUNDS, _MOMENTUM = 16, 0.7
+_MOST_CUTS_MET = 3
 _SLAB = 1 << 17  # values whose columns are held at a time
 
 
@@ -72,10 +73,14 @@ def fit_cohort(
             shares = fit.solution.weights[len(of_covariates)] * divisors[rows]
             parts.append(terms_of(fit, knots, divisors[rows])._replace(shares=shares))
         found = Terms.joined(parts)
-        if rounds_left and len(candidates) >= FEWEST_FOR_A_MAJORITY:
-            network = _network(found.shares / divisors, chosen, signs, scales)
-            segments = Segments(~np.isnan(rest), is_start)
+        if len(candidates) < FEWEST_FOR_A_MAJORITY:
+            continue
+        network = _network(found.shares / divisors, chosen, signs, scales)
+        segments = Segments(~np.isnan(rest), is_start)
+        if rounds_left:
             rest = _balanced(rest, segments, steps, network, axis, found.slopes != 0)
+        else:
+            found.inflations[:] += _doubt_of_steps(rest, segments, network, axis)
     signs *= found.shares.any(axis=1, keepdims=True)
     found.swells[:] = False  # The references carry the cycle, at whatever size it has.
     found = found._replace(references=chosen, signs=signs, scales=(scales * divisors)[:, 0])
@@ -91,7 +96,17 @@ def _network(shares: Floats, chosen: Ints, signs: Floats, scales: Floats) -> csr
     """(D, D): how each series' prediction follows its references."""
     weights = references.weights_of(shares, signs) / scales[chosen, 0]
     firsts = np.arange(len(chosen) + 1) * chosen.shape[1]
-    return csr_array((weights.ravel(), chosen.ravel(), firsts), (len(chosen), len(chosen)))
+    return csr_array((weights.ravel(), chosen.ravel(), firsts), (len(chosen),) * 2, copy=True)
+
+
+def _doubt_of_steps(rest: Floats, segments: Segments, network: csr_array, axis: Axis) -> Floats:
+    """(D): what the errors of its references' steps add to the variance of a series' contrasts.
+
+    Each errs about as much as a contrast in that reference does, and one test meets only a few.
+    """
+    variances = np.maximum(white_spreads(rest), LEAST_SPREAD) ** 2
+    n_cuts = np.minimum(np.bincount(segments.rows) / len(axis.borders) - 1, _MOST_CUTS_MET)
+    return network.power(2) @ (variances * n_cuts) / variances
 
 
 def _balanced(

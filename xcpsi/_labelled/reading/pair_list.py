@@ -73,10 +73,13 @@ class Reading:
         """Whether the labels can only differ from the stamps because the user changed them."""
         location = self.column("location")
         if self.is_list and self.selected.dims == (PAIR,):  # Each pair has labels of its own.
-            low, high = ("before_stop", "after_start")
-            return not (self.covers(low) and self.covers(high)) or bool(
-                ((self.column(low) <= location) & (location <= self.column(high))).all()
-            )
+            if not all(map(self.covers, schema.STRETCHES)):
+                return True
+            # The scan's stretches may lie a little off the place that a cohort has agreed on.
+            is_off = self.covers("by_bound") and self.column("by_bound") == 1
+            low = np.where(is_off, *map(self.column, ("before_start", "before_stop")))
+            high = np.where(is_off, *map(self.column, ("after_stop", "after_start")))
+            return bool(((low <= location) & (location <= high)).all())
         if self.series is None:
             return False
         cells = self.column(schema.CELL)
