@@ -14,6 +14,8 @@ from xcpsi._labelled.preparation.background import report
 from xcpsi._labelled.preparation.background.keywords import request_of
 from xcpsi._labelled.preparation.background.taking import Frame, Taken, fitted_to
 
+_HINT_VALUES = 1 << 19  # The first series tell well enough whether a background is being missed.
+
 
 class Cleaned(NamedTuple):
     runner: Runner  # of the data less its background
@@ -36,7 +38,8 @@ def clean(
         unread = inspected.unread
     if not names and request.references is None and request == Request():
         if inspected and asked != request:
-            untaken = fitted_to(frame, runner, asked, names, unread)
+            n_rows = max(_HINT_VALUES // layout.shape[2], 1)
+            untaken = fitted_to(frame, runner, asked, names, unread, n_rows)
             report.warn_of_untaken(untaken, inspected.traits.usual)
         return Cleaned(runner, inspected, None)
     taken = fitted_to(frame, runner, request, names, unread)

@@ -11,7 +11,7 @@ from xcpsi._labelled.inputs.layout import Layout
 from xcpsi._labelled.preparation.background.taking import Taken
 from xcpsi._warn import warn
 
-_OFTEN = 0.15  # Of many series, a few are always in doubt.
+_SELDOM, _OFTEN = 0.02, 0.15  # Of many series, some have a background by chance; more are in doubt.
 _MOST_NAMED = 3
 
 
@@ -108,7 +108,7 @@ def warn_of_untaken(taken: Taken, spreads: Floats) -> None:
     terms, axis = taken.terms, taken.frame.axis
     of_times = np.add.reduceat(axis.centred**2, axis.borders) / len(axis.times)
     variances = np.square(terms.harmonics).sum(axis=(1, 2)) / 2 + terms.slopes**2 @ of_times
-    if (is_strong := variances > spreads**2).any():
+    if (is_strong := variances > spreads[: len(variances)] ** 2).mean() > _SELDOM:
         strong = Taken(taken.frame, terms.subset(is_strong), taken.steps, [], taken.analysed)
         warn(
             f"A strong cycle or trend counts as noise and may hide the changes in "

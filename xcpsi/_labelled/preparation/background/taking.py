@@ -88,12 +88,25 @@ class Taken:
 
 
 def fitted_to(
-    frame: Frame, runner: Runner, request: Request, names: list[str], unread: Skipped
+    frame: Frame,
+    runner: Runner,
+    request: Request,
+    names: list[str],
+    unread: Skipped,
+    n_rows: int | None = None,
 ) -> Taken:
+    """To all the series, or to the first `n_rows` or so."""
     layout, covariates = frame.layout, covariates_of(frame.layout, names)
     refuse_steps(names, covariates, frame.order, frame.axis)
+    n_problems, n_components, n_points = shape = layout.shape
+    if n_rows is not None:
+        shape = (
+            min(n_problems, max(n_rows // n_components, 1)),
+            min(n_components, n_rows),
+            n_points,
+        )
     terms, steps = fit_backgrounds(
-        runner, layout.shape, frame.order, frame.axis, request, covariates, unread
+        runner, shape, frame.order, frame.axis, request, covariates, unread
     )
     return Taken(frame, terms, steps, names, np.arange(len(terms.slopes)))
 
