@@ -7,7 +7,7 @@ import xarray as xr
 
 import xcpsi
 from benchmarks.measuring import peak_bytes, row, side_by_side, testing_stage
-from xcpsi._engine.segments import series_tasks
+from xcpsi._core.segments import estimates
 
 GIVEN = {"noise": xcpsi.Noise()}
 
@@ -75,7 +75,7 @@ def _():
     calls = (
         call(cohort(50, n_points, 10), max_window=128, **GIVEN) for n_points in (200_000, 2_000)
     )
-    return testing_stage(series_tasks, "estimate_changes", *calls)[0]
+    return testing_stage(estimates, "_hybrid", *calls)[0]
 
 
 @row("no window: 23 chromosomes, two workers / one, wall time", 1 / 1.6)
