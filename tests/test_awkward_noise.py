@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 from benchmarks import awkward_noise
 from benchmarks.awkward_noise import SKEWED, judged, pairs_of
 from tests.helpers import matrix_array
+from xcpsi._noise.inspection.inspect import inspect
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -187,3 +188,9 @@ def test_a_grid_of_many_short_series_is_fitted_in_blocks(rng):
     tracemalloc.stop()
     assert peak < 250 * grid.size
     assert np.median(std[:5500]) == pytest.approx(1, abs=0.05) and np.median(std[5500:]) > 1.3
+
+
+def test_no_stretch_of_long_even_noise_is_taken_for_a_quiet_one(rng):
+    for values in rng.normal(size=(30, 1, 250_000)):
+        levels = inspect(values, np.zeros(values.size, int)).levels
+        assert levels is None or levels.min() > 0.5

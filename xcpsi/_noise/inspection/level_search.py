@@ -46,7 +46,9 @@ def noise_levels(series: Packed, resolution: Floats) -> tuple[Ints, Floats]:
     # The rest is measured without them, or they would seem less noisy beside it than they are.
     rest = series.steps.copy()
     rest.ravel()[np.repeat(is_raised, np.diff(finer, append=rest.size))] = np.nan
-    spread = np.where(is_raised, own, spreads(rest, starts, resolution)[:, within])
+    is_most = np.bincount(within, np.where(is_raised, -counts, counts)) > 0
+    spread = np.where(is_most, spreads(rest, starts, resolution), spread)
+    spread = np.where(is_raised, own, spread[:, within])
     is_needed = is_raised | np.roll(is_raised, 1) | np.isin(finer, starts)
     return finer[is_needed], spread[:, is_needed]
 
@@ -67,6 +69,8 @@ def relative_levels(series: Packed, starts: Ints, spread: Floats) -> tuple[Float
         own = series.values[rows[stretch], : series.counts[rows[stretch]]]
         limit = _most_noise(own, places[stretch], counts[stretch], spread[usual[rows[stretch]]])
         widened[stretch] = min(widened[stretch], limit)
+    # The quietest few points of a long series are far quieter than its noise.
+    widened = np.maximum(widened, (counts < _STRICT[0] * _BLOCK) * widened[usual][rows])
     levels = np.ones(len(starts))
     np.divide(widened, widened[usual][rows], out=levels, where=np.bincount(rows)[rows] > 1)
     firsts = rows * n_points + series.points[rows, places] * (places > 0)
