@@ -59,7 +59,7 @@ def inspect(
     spread = np.repeat(far, np.diff(starts, append=values.size)).reshape(values.shape)
     places, distances = outliers(series, spread)
     rows, points = np.divmod(places, values.shape[1])
-    skipped = unread.copy()
+    skipped, unread = unread, unread | runs.is_staircase[:, None]
     skipped[rows, series.points[rows, points]] = True
     ends_on_outlier = np.bincount(rows, points == series.counts[rows] - 1, len(values)) > 0
 
@@ -78,5 +78,4 @@ def inspect(
     if cells is not None:
         excess = cell_excess(series, resolution, usual, cells)
     traits = Traits(resolution, usual, runs.is_staircase, ends_on_outlier, kept)
-    unread |= runs.is_staircase[:, None]
     return Inspection(skipped, unread, runs.exact, fills, levels, excess, traits)

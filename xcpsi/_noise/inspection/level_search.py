@@ -47,8 +47,8 @@ def noise_levels(series: Packed, resolution: Floats) -> tuple[Ints, Floats]:
     rest = series.steps.copy()
     rest.ravel()[np.repeat(is_raised, np.diff(finer, append=rest.size))] = np.nan
     is_most = np.bincount(within, np.where(is_raised, -counts, counts)) > 0
-    spread = np.where(is_most, spreads(rest, starts, resolution), spread)
-    spread = np.where(is_raised, own, spread[:, within])
+    of_rest = np.where(is_most, spreads(rest, starts, resolution), spread)
+    spread = np.where(is_raised, own, of_rest[:, within])
     is_needed = is_raised | np.roll(is_raised, 1) | np.isin(finer, starts)
     return finer[is_needed], spread[:, is_needed]
 
@@ -70,7 +70,7 @@ def relative_levels(series: Packed, starts: Ints, spread: Floats) -> tuple[Float
         limit = _most_noise(own, places[stretch], counts[stretch], spread[usual[rows[stretch]]])
         widened[stretch] = min(widened[stretch], limit)
     # The quietest few points of a long series are far quieter than its noise.
-    widened = np.maximum(widened, (counts < _STRICT[0] * _BLOCK) * widened[usual][rows])
+    widened = np.maximum(widened, np.where(counts < _STRICT[0] * _BLOCK, widened[usual][rows], 0))
     levels = np.ones(len(starts))
     np.divide(widened, widened[usual][rows], out=levels, where=np.bincount(rows)[rows] > 1)
     firsts = rows * n_points + series.points[rows, places] * (places > 0)
