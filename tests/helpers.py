@@ -131,3 +131,9 @@ def assert_rate(outcomes, rate):
     """Independent outcomes, within four standard errors."""
     assert len(outcomes) >= 300
     assert abs(np.mean(outcomes) - rate) < 4 * np.sqrt(rate * (1 - rate) / len(outcomes))
+
+
+def combine_defaults(announced):
+    """xarray's announced defaults for joins, where it is new enough to have them."""
+    name = "use_new_combine_kwarg_defaults"
+    return xr.set_options(**({name: announced} if name in xr.get_options() else {}))

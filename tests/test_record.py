@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import xcpsi
+from tests.helpers import combine_defaults
 from xcpsi._engine.noise import inspecting
 from xcpsi._labelled import analysis
 from xcpsi._labelled.preparation import cleaning, prepare
@@ -132,7 +133,7 @@ def test_each_part_of_a_join_keeps_its_own_points(chrom, sets, new_defaults, tmp
     for rows, points in blocks:
         results.append(data[rows, points].cpsi.infer("probe", by="chrom", layout="pairs"))
         expected[np.ix_(rows, points)] = results[-1].cpsi.skipped(data[rows, points])
-    with xr.set_options(use_new_combine_kwarg_defaults=new_defaults):
+    with combine_defaults(new_defaults):
         joined = saved(xr.concat(results, "pair"), tmp_path / "joined.nc")
     monkeypatch.setattr(parts, "inspect_all", None)
     assert expected.sum() >= 12

@@ -15,6 +15,7 @@ import pytest
 import xarray as xr
 
 import xcpsi
+from tests.helpers import combine_defaults
 from xcpsi._labelled.reading.ties import tie
 
 pytestmark = [
@@ -120,7 +121,7 @@ def save(result, rng, _):
 def concat(result, rng, other):
     dim = rng.choice([*result["selected"].dims, "cohort"])
     parts = [result, other][:: rng.choice([1, -1])]
-    with xr.set_options(use_new_combine_kwarg_defaults=bool(rng.integers(2))):
+    with combine_defaults(bool(rng.integers(2))):
         return xr.concat(parts, dim, join="outer")
 
 

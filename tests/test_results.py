@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.linalg import toeplitz
 
 import xcpsi
+from tests.helpers import combine_defaults
 from tests.test_inputs import LABELS
 from xcpsi._labelled.reading.ties import tie
 
@@ -102,7 +103,7 @@ def test_a_grid_of_a_fixed_size_is_refused_before_any_work():
 
 
 def join(parts, announced):
-    with xr.set_options(use_new_combine_kwarg_defaults=announced):
+    with combine_defaults(announced):
         return xr.concat(parts, "pair")
 
 
@@ -312,7 +313,10 @@ ZONES = [
 @pytest.mark.parametrize("own", [{}, {"timezone": "local"}, {"timezone": "America/New_York"}])
 @pytest.mark.parametrize("zone", ZONES, ids=str)
 def test_tables_show_the_datas_own_clock(zone, own, tmp_path):
-    times = pd.date_range("2024-03-20", periods=40, freq="D", tz=zone)  # across a change of clocks
+    try:  # across a change of clocks
+        times = pd.date_range("2024-03-20", periods=40, freq="D", tz=zone)
+    except AttributeError:
+        pytest.skip("This pandas cannot make times in a zone of this dateutil.")
     data = xr.DataArray(np.repeat([0.0, 5.0], 20), {"time": times})
     data["time"].attrs.update(own)
     result = data.cpsi.infer("time", window=5, noise=xcpsi.Noise())
