@@ -128,21 +128,16 @@ def fit_background(
     )
     is_in_doubt = has_trend
     if trend is not False:
-        lines, is_free = (
-            best_lines(values - solution.of_terms, axis),
-            ~(has_trend & (is_sloping | bool(trend))),
-        )
+        lines = best_lines(values - solution.of_terms, axis)
+        is_free = ~(has_trend & (is_sloping | bool(trend)))
         has_trend, is_in_doubt = lines.is_clear | ~is_free, lines.is_in_doubt & is_free
         line = (lines.slopes * has_trend)[:, axis.groups] * axis.centred
         segments = _segments_of(values - solution.of_terms - line, segments, axis)[0]
         solution, segments = _settled(regression, values, segments, has_trend)
         # Bins that straddle large steps can lean on a line which the points themselves do not show.
         variances = _spreads(values - solution.of_terms - solution.line, segments)[:, None] ** 2
-        if (
-            is_idle := is_free
-            & has_trend
-            & (solution.slopes**2 < _SHOWN * variances * solution.tilts)
-        ).any():
+        is_idle = is_free & has_trend & (solution.slopes**2 < _SHOWN * variances * solution.tilts)
+        if is_idle.any():
             solution, segments = _settled(regression, values, segments, has_trend & ~is_idle)
     swells = _swells(values, regression, solution, segments, len(terms))
     return Fit(frequencies, solution, segments, is_in_doubt, swells)
@@ -178,6 +173,9 @@ def _with_cycles(
 ) -> tuple[Regression, Solution, Segments]:
     observed, most = ~np.isnan(values), cycles.most_harmonics(axis, frequencies.T)
     offered = np.minimum(most, _FIRST_HARMONICS)
+    if segments is None:
+        jumps = np.pad(jumps_of(values) != 0, [(0, 0), (1, 0)])
+        segments = Segments(observed, Segments.of_groups(observed, axis.borders).is_start | jumps)
     while True:
         waves = [
             Term(
@@ -186,9 +184,7 @@ def _with_cycles(
             for slot, own in enumerate(offered)
         ]
         regression = Regression([*terms, *waves], observed, axis)
-        jumps = np.pad(jumps_of(values) != 0, [(0, 0), (1, 0)])
-        start = segments or Segments(observed, regression.groups.is_start | jumps)
-        solution, found = _settled(regression, values, start, has_trend)
+        solution, found = _settled(regression, values, segments, has_trend)
         used = np.array([np.count_nonzero(each, axis=1) for each in solution.weights[len(terms) :]])
         wants_more = (used.reshape(most.shape) > 1.5 * offered) & (offered < most)
         if not wants_more.any():

@@ -18,6 +18,11 @@ class Segments:
     observed: Bools  # (R, n)
     is_start: Bools  # (R, n); so is the first point of each group
 
+    @classmethod
+    def of_groups(cls, observed: Bools, borders: Ints) -> "Segments":
+        is_border = np.isin(np.arange(observed.shape[1]), borders)
+        return cls(observed, np.broadcast_to(is_border, observed.shape))
+
     @cached_property
     def starts(self) -> Ints:
         return np.flatnonzero(self.is_start)

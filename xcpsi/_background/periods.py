@@ -97,8 +97,7 @@ def _without_jumps(values: Floats) -> Floats:
 
 def _on_lattice(values: Floats, axis: Axis) -> tuple[Floats, float]:
     """Less each group's level and a line, and zero in the gaps. Also a cell's width."""
-    is_border = np.isin(np.arange(values.shape[1]), axis.borders)
-    groups = Segments(~np.isnan(values), np.broadcast_to(is_border, values.shape))
+    groups = Segments.of_groups(~np.isnan(values), axis.borders)
     rest, times = groups.within(values), groups.within(axis.centred)
     squares = np.maximum(np.einsum("rn,rn->r", times, times), 1e-300)
     rest -= (np.einsum("rn,rn->r", rest, times) / squares)[:, None] * times

@@ -36,8 +36,7 @@ class Regression:
             columns[:, ~observed] = 0.0
         self.columns, self.by_row = columns, columns.transpose(1, 0, 2)
         self.gram = self.by_row @ self.by_row.transpose(0, 2, 1)
-        is_border = np.isin(np.arange(observed.shape[1]), axis.borders)
-        self.groups = Segments(observed, np.broadcast_to(is_border, observed.shape))
+        self.groups = Segments.of_groups(observed, axis.borders)
         self.times = self.groups.within(axis.centred)
         self.time_squares = np.maximum(self._by_group(self.times**2), 1e-300)
         self.with_time = self._by_group(columns * self.times)
