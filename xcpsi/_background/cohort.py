@@ -4,8 +4,6 @@ A reference must be rid of its own steps, which show only against its own refere
 goes round, from each series against the median of all.
 """
 
-import warnings
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -16,6 +14,7 @@ from xcpsi._background.regression import Regression, Term
 from xcpsi._background.request import Axis, Request
 from xcpsi._background.series import covariate_terms, scaled, terms_of
 from xcpsi._background.terms import references
+from xcpsi._core.arrays import median_of_observed
 from xcpsi._core.types import Bools, Floats, Ints
 
 FEWEST_FOR_A_MAJORITY = 3  # Of fewer references, none can be told to have a step of its own.
@@ -33,7 +32,7 @@ def fit_cohort(
     height = max(_SLAB // values.shape[1], 1)
     slabs = [slice(top, top + height) for top in range(0, len(values), height)]
     units = np.maximum(white_spreads(values), LEAST_SPREAD)[:, None]
-    common = units * _median(values[candidates] / units[candidates])
+    common = units * np.nan_to_num(median_of_observed((values / units)[candidates].T))
 
     # What a series has by itself is no reason to choose a reference.
     own, rest, is_start = *np.empty((2, *values.shape)), np.empty(values.shape, bool)
@@ -85,11 +84,6 @@ def fit_cohort(
     found.swells[:] = False  # The references carry the cycle, at whatever size it has.
     found = found._replace(references=chosen, signs=signs, scales=(scales * divisors)[:, 0])
     return found, centres + levels * divisors
-
-
-def _median(values: Floats) -> Floats:
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # where none is seen
-        return np.nan_to_num(np.nanmedian(values, axis=0))
 
 
 def _network(shares: Floats, chosen: Ints, signs: Floats, scales: Floats) -> csr_array:

@@ -16,6 +16,7 @@ from xcpsi._background.cuts import (
     white_spreads,
 )
 from xcpsi._background.request import Axis
+from xcpsi._core.arrays import opens_run, subset
 from xcpsi._core.segments.scaling import default_penalty
 from xcpsi._core.types import Bools, Floats, Ints
 
@@ -88,7 +89,7 @@ def _best_of(values: Floats, columns: Floats, is_start: Bools, penalties: Floats
     rows = np.arange(len(is_start)) % n_rows
     found = _pruned(values[rows], columns[:, rows], is_start, penalties[rows] + EXTRA_PENALTY)
     best = found.misfit.round(6).reshape(-1, n_rows).argmin(axis=0)
-    return Entry._make(field[best * n_rows + np.arange(n_rows)] for field in found)
+    return subset(found, best * n_rows + np.arange(n_rows))
 
 
 def plain_weights(values: Floats, columns: Floats) -> Floats:
@@ -150,7 +151,7 @@ def _weakest(rest: Floats, segments: Segments, n_cuts: Ints) -> Bools:
     """The segments that are to be joined to those before them."""
     rows, inverse = segments.rows, 1 / np.maximum(segments.counts, 1)
     heights = np.diff(segments.means(rest), prepend=0.0) ** 2 / (inverse + np.roll(inverse, 1))
-    heights[np.diff(rows, prepend=-1) != 0] = np.inf
+    heights[opens_run(rows)] = np.inf
     ranks = np.empty(len(rows), np.int64)
     ranks[np.lexsort([heights, rows])] = np.arange(len(rows)) - np.searchsorted(rows, rows)
     # Two neighbours share a segment, so only the weaker of them goes at a time.

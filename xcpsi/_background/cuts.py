@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xcpsi._core.segments.partition import Discounts, changes_of, series_of, sweep_series
+from xcpsi._core.segments.partition import best_cuts
 from xcpsi._core.types import Bools, Floats, Ints
 
 MIN_SIZE = 3
@@ -56,14 +56,8 @@ def starts_of(
     values: Floats, units: Floats, penalty: Floats | float, borders: Ints, min_size: int = MIN_SIZE
 ) -> Bools:
     """(R, n): of the best segments of series whose noise is like white noise of these `units`."""
-    rows, places = np.divmod(np.arange(len(values) * len(borders)), len(borders))
-    free = Discounts(rows, borders[places], np.zeros(len(rows)))
-    penalties, levels = np.full(len(values), penalty), np.ones((len(values), 1))
-    units = np.maximum(units, LEAST_SPREAD)
-    series = series_of(np.ascontiguousarray(values), levels, units, penalties, free)
-    changes = changes_of(series, sweep_series(series, min_size), min_size)
     is_start = np.zeros(values.shape, bool)
-    is_start[changes.series, series.points[changes.series, changes.knots[:, 1]]] = True
+    is_start[best_cuts(values, np.maximum(units, LEAST_SPREAD), penalty, min_size, borders)] = True
     is_start[:, borders] = True
     return is_start
 

@@ -57,9 +57,6 @@ class Terms(NamedTuple):
 
         return cls._make(map(stacked, *parts))
 
-    def subset(self, index: Ints | Bools | slice) -> "Terms":
-        return Terms._make(field[index] for field in self)
-
     def is_taken(self) -> Bools:
         """(S): whether a series has any."""
         weights = (self.harmonics, self.slopes, self.responses, self.shares)

@@ -9,6 +9,7 @@ from xcpsi._background.regression import Term
 from xcpsi._background.request import Axis, Request
 from xcpsi._background.terms import covariates
 from xcpsi._background.terms.trend import best_lines
+from xcpsi._core.arrays import subset
 from xcpsi._core.types import Floats
 
 
@@ -41,13 +42,13 @@ def fit_series(values: Floats, of_covariates: list[Floats], axis: Axis, request:
     if request.trend is None and not is_open.all():
         lines = best_lines(values[~is_open], axis)
         has_none = lines.is_clear.sum(axis=1) == 0
-        bare = bare._replace(is_in_doubt=lines.is_in_doubt).subset(has_none)
+        bare = subset(bare._replace(is_in_doubt=lines.is_in_doubt), has_none)
         is_open[~is_open] = ~has_none
     if not is_open.any():
         return bare
     fit = fit_background(values[is_open], axis, request.trend, terms, frequencies[is_open])
     found = terms_of(fit, knots[is_open], divisors[is_open])
-    return Terms.joined([bare, found]).subset(np.argsort(np.argsort(is_open, kind="stable")))
+    return subset(Terms.joined([bare, found]), np.argsort(np.argsort(is_open, kind="stable")))
 
 
 def terms_of(fit: Fit, knots: Floats, divisors: Floats) -> Terms:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from xcpsi._core.arrays import ranges
 from xcpsi._core.types import Bools, Floats, Ints
 
 
@@ -104,8 +105,7 @@ class Levels:
         """The starts and values of the runs of these stretches of the table, laid end to end."""
         first_run = self._run_at(firsts)
         counts = self._run_at(firsts + length - 1) + 1 - first_run
-        owners = np.repeat(np.arange(len(firsts)), counts)
-        runs = np.arange(len(owners)) + (first_run + counts - np.cumsum(counts))[owners]
+        owners, runs = ranges(first_run, counts)
         starts = owners * length + np.maximum(self.starts[runs] - firsts[owners], 0)
         return starts, self.values[runs]
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xcpsi._core.arrays import opens_run
 from xcpsi._core.types import Floats, Ints
 
 Pairs = Mapping[str, NDArray[Any]]  # arrays of one length, by the names below
@@ -75,7 +76,7 @@ def change_numbers(problems: Ints, locations: Ints) -> Ints:
     """For each pair, the rank of its location among the distinct locations of its problem."""
     order = np.lexsort([locations, problems])
     problems, locations = problems[order], locations[order]
-    is_new = (np.diff(problems, prepend=-1) != 0) | (np.diff(locations, prepend=-1) != 0)
+    is_new = opens_run(problems) | opens_run(locations)
     overall = np.cumsum(is_new)
     numbers = np.empty(len(order), np.int64)
     numbers[order] = overall - overall[np.searchsorted(problems, problems)]

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch, StepPatch
 from matplotlib.ticker import FuncFormatter
 
 from xcpsi._checks import check_choice
+from xcpsi._core.arrays import median_of_observed
 from xcpsi._core.types import Floats
 from xcpsi._plots.binning import N_PIXELS
 from xcpsi._plots.scene import Scene
@@ -55,7 +56,7 @@ def _shares_of_levels(scene: Scene, threshold: float | None) -> tuple[Floats, Fl
     """The edges of the pixels, and the shares of the series with a fitted level up and down."""
     n_points = scene.tied.layout.shape[2]
     everywhere = np.unique(np.linspace(0, n_points - 1, N_PIXELS).round().astype(np.int64))
-    usual = pd.DataFrame(scene.fitted_at(everywhere).T).median().to_numpy()
+    usual = median_of_observed(scene.fitted_at(everywhere))
     edges, _, fitted = scene.pixels()
     departures = fitted - usual[:, None]
     margin = _scatter(scene)[:, None] if threshold is None else threshold

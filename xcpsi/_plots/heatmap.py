@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
+from xcpsi._core.arrays import median_of_observed
 from xcpsi._core.types import Floats
 from xcpsi._plots.scene import Scene
 from xcpsi._plots.style import AS_TYPED, NEUTRAL, legend_above, symbol
@@ -21,10 +22,7 @@ def draw_heatmap(ax: Axes, scene: Scene, is_fitted: bool) -> AxesImage:
     pixels = fitted if is_fitted else data
     title = f"{scene.analysed_title}, fitted" if is_fitted else scene.analysed_title
     if (spreads := _own_spreads(data)) is not None:
-        pixels, data = (
-            (each - pd.DataFrame(each.T).median().to_numpy()[:, None]) / spreads
-            for each in (pixels, data)
-        )
+        pixels, data = ((v - median_of_observed(v)[:, None]) / spreads for v in (pixels, data))
         title = "standard deviations\nfrom the row's median"
     bounds = scene.track.bounds
     image = ax.imshow(

@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from scipy.special import ndtr
 
+from xcpsi._core.arrays import median_of_observed
 from xcpsi._core.tails import KURTOSIS, SKEWNESS, normal_scores
 from xcpsi._core.types import Floats
 from xcpsi._engine.noise.checking import NoiseCheck, check_noise
@@ -58,9 +59,7 @@ def _draw_variogram(ax: Axes, check: NoiseCheck, names: list[str]) -> list[Line2
     if len(names) > len(PALETTE):
         quartiles = pd.DataFrame(observed).quantile([0.25, 0.75]).to_numpy()
         ax.fill_between(check.lags, *quartiles, color="0.88", linewidth=0)
-        observed, modelled = (
-            pd.DataFrame(curves).median().to_numpy()[None] for curves in (observed, modelled)
-        )
+        observed, modelled = (median_of_observed(each.T)[None] for each in (observed, modelled))
         entries = {f"{name}, median": key for name, key in entries.items()}
         entries["data, middle half"], colors = Patch(color="0.88"), [NEUTRAL]
     else:
@@ -102,7 +101,7 @@ def _draw_tails(ax: Axes, check: NoiseCheck, tails: Floats | None) -> None:
     drawn = _draw_quantiles(ax, check.residuals[np.isfinite(check.residuals)], PALETTE[0])
     entries = {"single points": symbol("o", PALETTE[0], markersize=4)}
     if tails is not None:
-        shape = pd.DataFrame(tails[:, [SKEWNESS, KURTOSIS]]).median().to_numpy()
+        shape = median_of_observed(tails[:, [SKEWNESS, KURTOSIS]].T)
         residuals = np.linspace(-_SHOWN_RANGE, _SHOWN_RANGE, 201)
         scores = normal_scores(residuals[None], shape[None])[0]
         shown = np.abs(scores) <= np.abs(drawn.get_xdata()).max(initial=3)

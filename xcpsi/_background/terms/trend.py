@@ -1,6 +1,5 @@
 """A straight line in each group. It competes with the steps, as either can mimic the other."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from xcpsi._background.contest import (
 )
 from xcpsi._background.cuts import LEAST_SPREAD, row_means, white_spreads
 from xcpsi._background.request import Axis
+from xcpsi._core.arrays import median_of_observed
 from xcpsi._core.types import Bools, Floats
 
 _REBATE = 4.5  # A line costs this much less than a step, whose place must be named too.
@@ -59,8 +59,5 @@ def best_line(means: Floats, times: Floats, penalties: Floats) -> Entry:
     plain = plain_weights(means, times)
     lag = max(means.shape[1] // 8, 1)
     rises, runs = (each[:, lag:] - each[:, :-lag] for each in (means, times[0]))
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of a short group
-        typical = np.nan_to_num(
-            np.nanmedian(rises / runs, axis=1, keepdims=True), posinf=0, neginf=0
-        )
+    typical = np.nan_to_num(median_of_observed(rises / np.where(runs != 0, runs, np.nan)))[:, None]
     return best_model(means, times, penalties, np.stack([0 * plain, plain, typical]))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpsi._core import simd
+from xcpsi._core.arrays import ranges
 from xcpsi._core.jit import inlined, kernel, subroutine
 from xcpsi._core.segments.segmenter import LADDER
 from xcpsi._core.simd import LANES
@@ -28,7 +29,7 @@ class Scanned(NamedTuple):
     values: Floats  # (R, n)
     points: Ints  # as in `Series`
     levels: Floats  # (R, n) or (R, 1)
-    sum_variances: Floats  # (R, any): of the sum of 0, 1, 2, ... points; linear beyond
+    sum_variances: Floats  # (R, any): the table of a `SumVariance`
     sigma: Floats  # as in `SerialNoise`
     max_windows: Ints
     limits: Floats  # in standard errors
@@ -42,11 +43,6 @@ class _Room(NamedTuple):
     highest: Floats
 
 
-def sum_variances(autocovariance: Floats) -> Floats:
-    growth = 2 * np.cumsum(autocovariance, axis=1) - autocovariance[:, :1]
-    return np.pad(np.cumsum(growth, axis=1), [(0, 0), (1, 0)])
-
-
 def high_contrasts(series: Scanned, spans: Ints) -> tuple[Ints, Ints]:
     """The span and the stretches (any, 4) of the highest contrast of each tile and shorter rung.
 
@@ -56,9 +52,9 @@ def high_contrasts(series: Scanned, spans: Ints) -> tuple[Ints, Ints]:
     longest = int(series.max_windows.max())
     rungs, width = LADDER[longest >= LADDER], max(_TILE, 4 * longest)
     counts = np.maximum(spans[:, 4] - spans[:, 3] + width, 0) // width
-    owners = np.repeat(np.arange(len(spans)), counts)
+    owners, numbers = ranges(np.zeros_like(counts), counts)
     tiles = spans[owners]
-    tiles[:, 3] += width * (np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners])
+    tiles[:, 3] += width * numbers
     tiles[:, 4] = np.minimum(tiles[:, 4], tiles[:, 3] + width - 1)
     room = _Room(
         *np.zeros((2, width + 2 * max(longest, series.min_size) + LANES)),

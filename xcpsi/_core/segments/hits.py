@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core.arrays import opens_run, subset
 from xcpsi._core.segments.bound import PLAIN_LEVEL, critical_scores
-from xcpsi._core.segments.contrast_scan import Scanned, high_contrasts, sum_variances
+from xcpsi._core.segments.contrast_scan import Scanned, high_contrasts
+from xcpsi._core.segments.scaling import SumVariance
 from xcpsi._core.segments.segmentation import Segmentation
 from xcpsi._core.types import Floats, Ints
 
@@ -20,7 +22,7 @@ class Hits(NamedTuple):
     def best_of_each(self, sets: Ints) -> "Hits":
         # Rounded, so that the data's units do not break a tie.
         order = np.lexsort([self.log_p.round(6), sets])
-        return Hits(*(field[order[np.diff(sets[order], prepend=-1) != 0]] for field in self))
+        return subset(self, order[opens_run(sets[order])])
 
 
 def hits_within(found: Segmentation, rows: Ints, spans: Ints, tried: Ints) -> Hits:
@@ -31,7 +33,7 @@ def hits_within(found: Segmentation, rows: Ints, spans: Ints, tried: Ints) -> Hi
         found.values,
         found.series.points,
         found.noise.levels,
-        sum_variances(found.autocovariance),
+        SumVariance(found.autocovariance).table,
         found.noise.sigma,
         found.scaling.max_windows,
         limits,
@@ -41,7 +43,7 @@ def hits_within(found: Segmentation, rows: Ints, spans: Ints, tried: Ints) -> Hi
     rows, measured = rows[owners], found.measure(rows[owners], stretches)
     heights, log_p = measured.effect / measured.std_error, measured.log_p
     is_beyond = (log_p < np.log(PLAIN_LEVEL)) & (np.abs(heights) > limits[rows])
-    return Hits(*(each[is_beyond] for each in (owners, rows, stretches, heights, log_p)))
+    return subset(Hits(owners, rows, stretches, heights, log_p), is_beyond)
 
 
 def hits_at(found: Segmentation, rows: Ints, spans: Ints, knots: Ints) -> Hits:

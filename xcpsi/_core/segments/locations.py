@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from xcpsi._core.arrays import ranges
 from xcpsi._core.segments.likelihood import LARGEST_LOSS, Places
 from xcpsi._core.segments.plain import NONE, Reported
 from xcpsi._core.types import Bools, Floats, Ints
@@ -36,8 +37,7 @@ class Options(NamedTuple):
 
 def options_of(places: Places, points: Ints, changes: Reported, proposed: Ints) -> Options:
     """`proposed` has the knot of each of the segmentation's candidates."""
-    pairs = np.repeat(np.arange(len(changes.rows)), np.diff(places.offsets))
-    knots = np.arange(len(pairs)) + (changes.allowed[:, 0] - places.offsets[:-1])[pairs]
+    pairs, knots = ranges(changes.allowed[:, 0], np.diff(places.offsets))
     is_own = knots == changes.knots[pairs, 1]
     kept = is_own | (places.losses < LARGEST_LOSS)
     pairs, knots = pairs[kept], knots[kept]
@@ -75,9 +75,7 @@ def _agreed(options: Options) -> Ints:
     own = options.latest[options.is_own]
     candidates = np.unique(own)
     firsts, stops = np.searchsorted(candidates, [options.earliest, options.latest + 1])
-    counts = stops - firsts
-    option = np.repeat(np.arange(len(counts)), counts)
-    candidate = np.arange(len(option)) + (stops - np.cumsum(counts))[option]
+    option, candidate = ranges(firsts, stops - firsts)
     pairs = options.pairs[option]
 
     # Each pair's likelihood at a candidate, against its mean over the range.

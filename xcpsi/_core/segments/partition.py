@@ -7,7 +7,7 @@ import numpy as np
 
 from xcpsi._core.jit import inlined, kernel, subroutine
 from xcpsi._core.segments.sweep import Envelope, Knots, allocate_envelope, sweep
-from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._core.types import Floats, Ints
 
 # Objectives this close, absolutely and relatively, are tied, and the later change wins. Otherwise
 # rounding would decide between the equal solutions of whole-numbered data.
@@ -20,9 +20,6 @@ class Discounts(NamedTuple):
     series: Ints
     locations: Ints
     shares: Floats
-
-    def subset(self, index: Ints | Bools) -> "Discounts":
-        return Discounts(self.series[index], self.locations[index], self.shares[index])
 
 
 NO_DISCOUNTS = Discounts(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
@@ -84,6 +81,25 @@ def changes_of(series: Series, forward: Pass, min_size: int) -> Changes:
     weights, sums = (np.diff(part[rows[:, None], knots]) for part in (series.weights, series.sums))
     step = np.diff(sums / weights)[:, 0]
     return Changes(rows, knots, step**2 / (1 / weights).sum(axis=1))
+
+
+def best_cuts(
+    values: Floats,
+    units: Floats | float,
+    penalty: Floats | float,
+    min_size: int,
+    borders: Ints | None = None,
+    levels: Floats | None = None,
+) -> tuple[Ints, Ints]:
+    """The row and the point of each change of `values` (R, n). Those at `borders` cost nothing."""
+    ones, free = np.ones(len(values)), NO_DISCOUNTS
+    if borders is not None:
+        rows, places = np.divmod(np.arange(len(values) * len(borders)), len(borders))
+        free = Discounts(rows, borders[places], np.zeros(len(rows)))
+    levels = ones[:, None] if levels is None else levels
+    series = series_of(np.ascontiguousarray(values), levels, units * ones, penalty * ones, free)
+    rows, knots, _ = changes_of(series, sweep_series(series, min_size), min_size)
+    return rows, series.points[rows, knots[:, 1]]
 
 
 @kernel

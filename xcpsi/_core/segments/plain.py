@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core.arrays import joined, opens_run, subset
 from xcpsi._core.segments.bound import PLAIN_LEVEL
 from xcpsi._core.segments.hits import Hits, hits_at, hits_within
 from xcpsi._core.segments.likelihood import LARGEST_LOSS
@@ -31,9 +32,6 @@ class Reported(NamedTuple):
     spans: Ints  # (T, 2): where the scan found it, or NONE
     scanned: Ints  # (T, 4): the stretches with which it did
     is_plain: Bools
-
-    def subset(self, index: Ints | Bools) -> "Reported":
-        return Reported._make(field[index] for field in self)
 
 
 def reported_changes(found: Segmentation) -> Reported:
@@ -88,7 +86,7 @@ class _Search:
         knots[:, 0] = np.minimum(knots[:, 0], knots[:, 1] - self.min_size)
         knots[:, 2] = np.maximum(knots[:, 2], knots[:, 1] + self.min_size)
         which, same = self._same_changes(hits, knots, changes)
-        known, places = changes.subset(same), knots[which, 1]
+        known, places = subset(changes, same), knots[which, 1]
         # The ladder pulls a hit to where long stretches fit, so a candidate's own place is better.
         will_do = hits_at(found, known.rows, spans[which], known.knots[:, 1]).spans
         places[will_do] = known.knots[will_do, 1]
@@ -116,7 +114,7 @@ class _Search:
         is_alike = self.own.effect[changes.candidates[same]] * hits.heights[which] > 0
         order = np.lexsort([losses.round(6), which])
         order = order[(is_alike & (losses < LARGEST_LOSS))[order]]
-        order = order[np.diff(which[order], prepend=-1) != 0]
+        order = order[opens_run(which[order])]
         return which[order], same[order]
 
     def merged(self, changes: Reported, plain: Reported, replaced: Ints) -> Reported:
@@ -125,8 +123,8 @@ class _Search:
         around = np.searchsorted(taken, [places - self.min_size + 1, places + self.min_size])
         goes = around[1] > around[0]
         goes[replaced] = True
-        both = Reported._make(map(np.concatenate, zip(changes.subset(~goes), plain, strict=True)))
-        return both.subset(np.argsort(self.places(both)))
+        both = joined([subset(changes, ~goes), plain])
+        return subset(both, np.argsort(self.places(both)))
 
 
 def _kept_apart(changes: Reported, min_size: int) -> Reported:

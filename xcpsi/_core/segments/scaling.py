@@ -64,7 +64,7 @@ def scaling_of(
     autocovariance: Floats, n_points: int, segmenter: Segmenter, tails: Floats | None = None
 ) -> Scaling:
     """`autocovariance` is (R, lags), and zero beyond. Only an estimate has `tails` (R, 3)."""
-    sums = _SumVariance(autocovariance)
+    sums = SumVariance(autocovariance)
     lengths = _segment_lengths(n_points, segmenter.min_size)
     # Of a segment's mean against the whole series', relative to that in white noise of variance 1.
     whole = sums(np.array([n_points])) / n_points**2
@@ -84,7 +84,7 @@ def scaling_of(
     )
 
 
-def _despite_drift(ratios: Floats, sums: "_SumVariance", n_points: int, min_size: int) -> Floats:
+def _despite_drift(ratios: Floats, sums: "SumVariance", n_points: int, min_size: int) -> Floats:
     """(R): a unit that does not allow for all of an estimated drift; infinite without one."""
     variances = sums.of_contrasts(np.minimum(_WAVE_WINDOWS, max(n_points // 2, 1)))
     levelled, out = _MOST_DRIFT * variances.max(axis=1, keepdims=True), np.full(len(ratios), np.inf)
@@ -125,16 +125,17 @@ def _equivalent_variances(
     return scale * factors
 
 
-class _SumVariance:
+class SumVariance:
     """The variance of a sum of consecutive points, for each series."""
 
     def __init__(self, autocovariance: Floats):
-        self._growth = 2 * np.cumsum(autocovariance, axis=1) - autocovariance[:, :1]
-        self._table = np.cumsum(self._growth, axis=1) - self._growth
+        growth = 2 * np.cumsum(autocovariance, axis=1) - autocovariance[:, :1]
+        self.table = np.pad(np.cumsum(growth, axis=1), [(0, 0), (1, 0)])  # It is linear beyond.
+        self._last_growth = growth[:, -1:]
 
     def __call__(self, lengths: Ints) -> Floats:
-        known = np.minimum(lengths, self._table.shape[1] - 1)
-        return self._table[:, known] + (lengths - known) * self._growth[:, known]
+        known = np.minimum(lengths, self.table.shape[1] - 1)
+        return self.table[:, known] + (lengths - known) * self._last_growth
 
     def of_contrasts(self, windows: Ints) -> Floats:
         """That of the difference of two adjacent means, times half their length."""
@@ -170,7 +171,7 @@ def _calibrated_penalties(
     return penalties
 
 
-def _best_windows(sums: _SumVariance, n_points: int, max_window: int) -> Ints:
+def _best_windows(sums: SumVariance, n_points: int, max_window: int) -> Ints:
     """(R): `max_window`, or less where a longer stretch would not make the effect more precise."""
     longest = min(max_window, max(n_points // 2, 1))
     options = np.append(LADDER[(LADDER >= _SHORTEST_LIMIT) & (longest > LADDER)], longest)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core.arrays import subset
 from xcpsi._core.segments.bound import Bound, log_factors
 from xcpsi._core.segments.contrasts import SerialNoise, contrasts_of, moving_knots, shortened
 from xcpsi._core.segments.likelihood import Places, inverse_weights, places_of
@@ -115,7 +116,7 @@ class Segmentation:
                 factors = self._factors(rows[some], stretches[some])
                 contrasts.std_error[:] *= factors
                 contrasts.directions[:] *= np.repeat(factors, np.diff(contrasts.offsets))
-            sides = Sides(*(field[changes[some]] for field in self.sides))
+            sides = subset(self.sides, changes[some])
             yield some, Tests(*shared, min_size, rows[some], knots[some], sides, contrasts)
 
     @property

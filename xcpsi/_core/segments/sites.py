@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtr, chdtrc
 
+from xcpsi._core.arrays import joined
 from xcpsi._core.jit import kernel
 from xcpsi._core.segments.evidence import FLOOR, STEP, Evidence, evidence_of
 from xcpsi._core.segments.partition import Discounts
@@ -68,7 +69,7 @@ def find_discounts(cohort: Cohort, n_points: int, penalty: float, one_by_one: bo
         factors = correlation.factors_without(row)
         evidence = evidence_of(residuals, levels, variances, ceiling, factors)
         parts.append(_discounts(evidence, range(row, row + 1), threshold, penalty))
-    return Discounts(*map(np.concatenate, zip(*parts, strict=True)))
+    return joined(parts)
 
 
 @lru_cache(maxsize=256)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from xcpsi._core.arrays import joined, opens_run, subset
 from xcpsi._core.intervals import regions_from
 from xcpsi._core.regions import Estimates, RegionsWithin, estimates_of, naive_log_p
 from xcpsi._core.truncated_normal import summarise
@@ -42,7 +43,7 @@ def estimate_pairs(
 ) -> Estimates:
     """One entry for each selected pair, in the order of ``np.nonzero(selected)``."""
     batches = prepare_tests(excerpt, changes, selected, moved, method, factors)
-    return Estimates(*np.concatenate([_estimates(batch, confidence) for batch in batches], axis=1))
+    return joined(_estimates(batch, confidence) for batch in batches)
 
 
 class Batch(NamedTuple):
@@ -84,14 +85,14 @@ def prepare_tests(
         group = changes.subset(some)
         starts = moved.first(group.columns)
         # In a short sequence, many changes have the same stretch.
-        is_new = np.diff(group.problems * moved.n_columns + starts, prepend=-1) != 0
+        is_new = opens_run(group.problems * moved.n_columns + starts)
         stretches = excerpt.stretches(group.problems[is_new], starts[is_new], length)
         ranking = rank(stretches.statistics, excerpt.detector.statistic)
         index, components = np.array(np.nonzero(selected[some]))
         by_change = (np.cumsum(is_new) - 1, group.problems, starts, group.columns - starts)
-        pairs = (index, components, *(field[index] for field in by_change))
+        pairs = Tests(index, components, *(field[index] for field in by_change))
         for batch in _batches(len(index), length * n_moving_components):
-            tests = Tests(*(field[batch] for field in pairs))
+            tests = subset(pairs, batch)
             effect, std_error, shapes, direction = contrasts(excerpt, stretches, tests)
             search = None
             if method.find_regions is not None:
@@ -110,8 +111,7 @@ def _regions(
     which: Ints,
     spans: Floats,
 ) -> Floats:
-    tests = Tests(*(field[which] for field in lines.tests))
-    lines = lines._replace(slopes=lines.slopes[which], tests=tests)
+    lines = lines._replace(slopes=lines.slopes[which], tests=subset(lines.tests, which))
     context = np.require(changes.context, requirements=["C", "W"])
     search = partial(find, lines, detector, context, np.array(changes.penalties), spans)
     return regions_from(search, len(spans))

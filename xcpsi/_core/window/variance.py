@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xcpsi._core.arrays import opens_run
 from xcpsi._core.jit import kernel
 from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._core.window.filter import filter_taps
@@ -56,7 +57,7 @@ def _across_steps(levels: Floats, wanted: Bools, span: int) -> Ints:
     is_step = (levels[:, 1:] != levels[:, :-1]) & wanted[:, None]
     series, before = np.divmod(np.flatnonzero(is_step.transpose(0, 2, 1)), n_points - 1)
     # Steps less than a window apart share a patch.
-    opens = (np.diff(series, prepend=-1) > 0) | (np.diff(before, prepend=0) >= span)
+    opens = opens_run(series) | (np.diff(before, prepend=0) >= span)
     closes = np.roll(opens, -1)
     first = np.maximum(before[opens] + 2 - span, 0)
     stop = np.minimum(before[closes], n_points - span) + 1

@@ -1,6 +1,5 @@
 """The pass over whole series that fits their background."""
 
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from xcpsi._background.cohort import fit_cohort
 from xcpsi._background.model import NO_STEPS, Steps, Terms
 from xcpsi._background.request import Axis, Request
 from xcpsi._background.series import fit_series
+from xcpsi._core.arrays import even_blocks, joined, opens_run, subset
 from xcpsi._core.limits import require_room
 from xcpsi._core.types import Floats, Ints
 from xcpsi._engine.running.reads import Points, Read, as_index
@@ -69,8 +69,10 @@ def fit_backgrounds(
     calls = []
     if request.references is None:
         n_rows = max(1, _TASK_VALUES // len(points))
-        for problems in _blocks(n_problems, max(1, n_rows // n_components)):
-            calls += [(shared, *reading(problems, rows)) for rows in _blocks(n_components, n_rows)]
+        for problems in even_blocks(n_problems, max(1, n_rows // n_components)):
+            calls += [
+                (shared, *reading(problems, rows)) for rows in even_blocks(n_components, n_rows)
+            ]
     else:
         for problem in range(n_problems):
             for runs in _cohorts(n_components, n_points, request.references):
@@ -79,13 +81,7 @@ def fit_backgrounds(
     task = _fit_alone if request.references is None else _fit_together
     seconds = _SECONDS_PER_VALUE * n_problems * n_components * len(points)
     terms, steps = zip(*runner.fetch(runner.map("background", task, calls, seconds)), strict=True)
-    return Terms.joined(list(terms)), Steps._make(map(np.concatenate, zip(*steps, strict=True)))
-
-
-def _blocks(n_items: int, most: int) -> list[range]:
-    """Of nearly equal length."""
-    n_blocks = -(-n_items // most)
-    return [range(*ends) for ends in pairwise(n_items * i // n_blocks for i in range(n_blocks + 1))]
+    return Terms.joined(list(terms)), joined(steps)
 
 
 def _cohorts(n_components: int, n_points: int, references: Ints) -> list[list[range]]:
@@ -99,7 +95,7 @@ def _cohorts(n_components: int, n_points: int, references: Ints) -> list[list[ra
         "Analyse a part of the sequence at a time, or average neighbours first (`da.coarsen`).",
     )
     cohorts = []
-    for block in _blocks(n_components, most):
+    for block in even_blocks(n_components, most):
         others = named[(named < block.start) | (named >= block.stop)]
         runs = np.split(others, np.flatnonzero(np.diff(others) > 1) + 1)
         cohorts.append([block, *(range(run[0], run[-1] + 1) for run in runs if len(run))])
@@ -130,7 +126,7 @@ def _fit_together(
     shared: _Shared, first_series: int, runs: list[range], *reads: Any
 ) -> tuple[Terms, Steps]:
     """`reads` has the arguments of `_rows` for each of the `runs`. The first is the task's own."""
-    by_run = [reads[as_index(each)] for each in _blocks(len(reads), len(reads) // len(runs))]
+    by_run = [reads[as_index(each)] for each in even_blocks(len(reads), len(reads) // len(runs))]
     parts, of_parts = zip(*(_rows(shared, *each) for each in by_run), strict=True)
     values, covariates = (
         np.concatenate(parts),
@@ -146,9 +142,7 @@ def _fit_together(
     # Where there is no value any level will do, and the last one costs nothing to keep.
     kept, points = np.nonzero(~is_absent | (np.arange(levels.shape[1]) == 0))
     levels = levels[kept, points]
-    is_new = (np.diff(kept, prepend=-1) != 0) | (
-        np.diff(np.nan_to_num(levels, nan=1e300), prepend=0) != 0
-    )
+    is_new = opens_run(kept) | (np.diff(np.nan_to_num(levels, nan=1e300), prepend=0) != 0)
     places = (first_series + components[rows[kept]]) * values.shape[1] + points
     terms = terms._replace(references=first_series + components[terms.references])
-    return terms.subset(slice(n_own)), Steps(places[is_new], levels[is_new])
+    return subset(terms, slice(n_own)), Steps(places[is_new], levels[is_new])

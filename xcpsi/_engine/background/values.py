@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xcpsi._background.model import Points, Steps, Terms, curves
+from xcpsi._core.arrays import subset
 from xcpsi._core.types import Floats, Ints
 from xcpsi._lazy import is_lazy
 
@@ -49,7 +50,7 @@ def values_of(background: Background, values: Any, covariates: list[Any]) -> Any
         return mapped(own, points, *covariates, None, None, chunks=values.chunks)
     blocks = []
     for start, stop in pairwise(np.cumsum([0, *by_component])):
-        own = terms.subset(series[:, start:stop].ravel())
+        own = subset(terms, series[:, start:stop].ravel())
         needed = np.union1d(own.references[own.signs != 0] % n_components, start)
         arguments = [each[:, start:stop] if each.shape[1] > 1 else each for each in covariates]
         arguments += [values[:, needed].rechunk({1: -1}), numbered(series[:, needed])]
@@ -62,12 +63,12 @@ def _of_block(background: Background, series: Ints, points: Ints, *arrays: Any) 
     """`arrays` has the covariates, then the values of the references and their ascending series."""
     *covariates, references, of_references = arrays
     out = np.zeros((series.size, points.size))
-    taken = np.flatnonzero(background.terms.subset(series.ravel()).is_taken() | bool(covariates))
+    taken = np.flatnonzero(subset(background.terms, series.ravel()).is_taken() | bool(covariates))
     height = max(_SLAB // max(points.size, 1), 1)
     for top, left in product(range(0, len(taken), height), range(0, points.size, _SLAB)):
         rows, some = taken[top : top + height], slice(left, left + _SLAB)
-        terms, cleaned = background.terms.subset(series.flat[rows]), np.empty((0, 0))
-        at = Points._make(field[points[0, 0, some]] for field in background.points)
+        terms, cleaned = subset(background.terms, series.flat[rows]), np.empty((0, 0))
+        at = subset(background.points, points[0, 0, some])
         if terms.signs.any():
             needed = np.unique(terms.references[terms.signs != 0])
             raw = _rows_of(references, np.searchsorted(of_references.ravel(), needed), some)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xcpsi._core.arrays import subset
 from xcpsi._core.levels import Levels
 from xcpsi._core.types import Floats, Ints
 from xcpsi._engine.noise.inspecting import Inspected
@@ -84,7 +85,7 @@ def fit_problems(
         parts = [_Part(np.s_[:], *each) for each in zip(pieces, borders, strict=False)]
         parts += _stand_ins(inspected.gaps, series, parts, others)
         own = None if levels is None else levels.for_problems(slice(top, problems.stop))
-        plan = _Plan(parts, borders, own, Traits._make(each[series] for each in inspected.traits))
+        plan = _Plan(parts, borders, own, subset(inspected.traits, series))
         samples = (live.call(_as_sample, part, Read(problems, part.points)) for part in parts)
         calls.append((window, n_components, plan, *samples))
     return runner.fetch(

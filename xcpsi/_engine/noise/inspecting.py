@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xcpsi._core.arrays import runs_of
 from xcpsi._core.levels import Levels
 from xcpsi._core.types import Bools, Floats, Ints
 from xcpsi._engine.running.reads import Points, Read, as_index, shifted, within
@@ -14,7 +15,6 @@ from xcpsi._engine.running.skipping import Skipped
 from xcpsi._engine.screening import value_range
 from xcpsi._noise.inspection.cohort_levels import cells_of, least_levels
 from xcpsi._noise.inspection.inspect import Traits, inspect
-from xcpsi._noise.inspection.packed import runs_of
 
 _TASK_VALUES = 1 << 17  # The many passes of a task then stay in the processor's cache.
 _LONGEST_SPAN = 1 << 21  # points; a task holds about 100 bytes for each

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xcpsi._core.arrays import mask_of
 from xcpsi._core.types import Bools, Ints
 from xcpsi._engine.running.reads import Read
 from xcpsi._engine.running.runners import Runner
-from xcpsi._noise.inspection.packed import mask_of
 
 
 class Skipped(NamedTuple):

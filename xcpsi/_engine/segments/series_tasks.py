@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xcpsi._core.arrays import subset
 from xcpsi._core.segments.estimates import Tested, better_tests, estimate_changes
 from xcpsi._core.segments.locations import Options, options_of
 from xcpsi._core.segments.partition import Discounts
@@ -35,7 +36,7 @@ def discounts_for(unit: Unit, discounts: Discounts, components: range) -> Discou
     """Those of a block, which is whole problems or a part of a single one."""
     first = components.start
     stop = (len(unit.problems) - 1) * unit.n_components + components.stop
-    own = discounts.subset(np.arange(*np.searchsorted(discounts.series, [first, stop])))
+    own = subset(discounts, np.arange(*np.searchsorted(discounts.series, [first, stop])))
     return own._replace(series=own.series - first)
 
 
@@ -49,7 +50,7 @@ def segment_block(
     block[~screening.usable.ravel()] = np.nan
     autocovariance = unit.noise.autocovariance(problems, rows)
     # A copy, as the arrays that a worker receives may be read-only, which would compile anew.
-    discounts = discounts.subset(np.arange(len(discounts.series)))
+    discounts = subset(discounts, np.arange(len(discounts.series)))
     noise = unit.noise.serial(problems, rows, autocovariance)
     found = segment(
         block,

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xcpsi._core.arrays import joined, subset
 from xcpsi._core.segments.partition import NO_DISCOUNTS, Discounts
 from xcpsi._core.segments.scaling import scaling_of
 from xcpsi._core.segments.sites import Cohort, find_discounts
@@ -31,8 +32,8 @@ def survey_tile(values: NDArray[Any]) -> tuple[Floats, Bools]:
 
 
 def survey(unit: Unit, *tiles: tuple[Floats, Bools]) -> Survey:
-    ranges, filled = zip(*tiles, strict=True)
-    usable = screen(unit.covariance, *ranges).usable
+    extremes, filled = zip(*tiles, strict=True)
+    usable = screen(unit.covariance, *extremes).usable
     autocovariance = unit.noise.autocovariance(*np.indices(usable.shape).reshape(2, -1))
     variances = scaling_of(autocovariance, unit.n_points, unit.detector).window_variances
     return Survey(
@@ -80,8 +81,7 @@ def find_sites(
         found = find_discounts(cohort, int(filled.sum()), unit.default_penalty, one_by_one)
         if tile is not None:
             places = found.locations + tile.with_halo.start
-            inside = (places >= tile.core.start) & (places < tile.core.stop)
-            found = found.subset(inside)
+            found = subset(found, (places >= tile.core.start) & (places < tile.core.stop))
         series = problem * unit.n_components + rows[found.series]
         parts.append(Discounts(series, points.start + columns[found.locations], found.shares))
     return merge_discounts(*parts)
@@ -89,8 +89,8 @@ def find_sites(
 
 def merge_discounts(*parts: Discounts) -> Discounts:
     """In order of series. The parts come in order of location."""
-    merged = Discounts(*map(np.concatenate, zip(NO_DISCOUNTS, *parts, strict=True)))
-    return merged.subset(np.argsort(merged.series, kind="stable"))
+    merged = joined([NO_DISCOUNTS, *parts])
+    return subset(merged, np.argsort(merged.series, kind="stable"))
 
 
 def _cut(array: NDArray[Any], rows: Ints | None, columns: Ints) -> NDArray[Any]:

@@ -19,6 +19,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xcpsi._core.arrays import ranges
 from xcpsi._core.levels import Levels
 from xcpsi._core.types import Ints
 from xcpsi._engine.running.skipping import Skipped
@@ -62,9 +63,8 @@ class Part(NamedTuple):
         if isinstance(self.points, range):
             starts = starts + self.points.start
         else:  # A run may come apart, so each point is one.
-            within = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-            starts = self.points[np.repeat(starts, lengths) + within]
-            series, lengths = np.repeat(series, lengths), np.ones_like(starts)
+            runs, places = ranges(starts, lengths)
+            series, starts, lengths = series[runs], self.points[places], np.ones_like(places)
         starts, lengths = (series * shape[2] + starts)[series >= 0], lengths[series >= 0]
         return Skipped.in_order(shape, starts, starts + lengths)
 

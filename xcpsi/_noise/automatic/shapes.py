@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core.arrays import joined, subset
 from xcpsi._core.types import Bools, Floats
 from xcpsi._noise.automatic.sample import Energies
 from xcpsi._noise.automatic.terms import thinned, wave_variances
@@ -44,13 +45,12 @@ def fit_shapes(
     if n_series == n_components > _MOST_SERIES:
 
         def of_some(rows: slice, priors: Floats | None) -> Shapes:
-            own = Energies(energies.counts[rows], energies.squares[rows])
-            return fit_shapes(own, density[rows], len(own.counts), priors)
+            return fit_shapes(subset(energies, rows), density[rows], len(density[rows]), priors)
 
         priors = of_some(np.s_[:: n_series // _MOST_SERIES + 1], priors).priors
         tops = range(0, n_series, _MOST_SERIES)
-        blocks = [of_some(np.s_[top : top + _MOST_SERIES], priors) for top in tops]
-        return Shapes(*map(np.concatenate, zip(*blocks, strict=True)))._replace(priors=priors)
+        parts = (of_some(np.s_[top : top + _MOST_SERIES], priors) for top in tops)
+        return joined(parts)._replace(priors=priors)
     shrink = _MOST_COUNTS / np.maximum(energies.counts, _MOST_COUNTS)
     counts, squares = (
         energies.counts * shrink,

@@ -8,7 +8,7 @@ that was cut too finely to show gets a second chance, in a contest of likelihood
 
 import numpy as np
 
-from xcpsi._core.segments.partition import Discounts, changes_of, series_of, sweep_series
+from xcpsi._core.segments.partition import best_cuts
 from xcpsi._core.segments.scaling import default_penalty
 from xcpsi._core.types import Floats, Ints
 from xcpsi._noise.automatic.sample import Sample
@@ -72,13 +72,8 @@ def _as_wavy_as_most(shapes: Shapes, n_components: int) -> Floats:
 
 
 def _first_cuts(sample: Sample) -> Ints:
-    n_series, n_points = sample.values.shape
-    rows, borders = np.divmod(sample.fixed_cuts, n_points)
-    free = Discounts(rows, borders, np.zeros(len(rows)))
-    penalties = np.full(n_series, _penalty(sample))
-    series = series_of(sample.values, sample.levels, np.ones(n_series), penalties, free)
-    changes = changes_of(series, sweep_series(series, _MIN_SIZE), _MIN_SIZE)
-    cuts = changes.series * n_points + series.points[changes.series, changes.knots[:, 1]]
+    found = best_cuts(sample.values, 1, _penalty(sample), _MIN_SIZE, sample.borders, sample.levels)
+    cuts = np.ravel_multi_index(found, sample.values.shape)
     return np.setdiff1d(cuts, sample.fixed_cuts, assume_unique=True)
 
 

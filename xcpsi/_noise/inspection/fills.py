@@ -4,8 +4,9 @@ from itertools import product
 
 import numpy as np
 
+from xcpsi._core.arrays import runs_of
 from xcpsi._core.types import Bools, Floats
-from xcpsi._noise.inspection.packed import FUZZ, Packed, runs_of
+from xcpsi._noise.inspection.packed import FUZZ, Packed
 from xcpsi._noise.inspection.runs import FEWEST_MOVES, JUMP
 
 # A fill value is whole or recurs exactly. It lies this many times the range of the other values

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from xcpsi._core.arrays import mask_of, median_of_observed, runs_of
 from xcpsi._core.types import Bools, Floats
-from xcpsi._noise.inspection.packed import Packed, mask_of, median_of_observed, neighbours, runs_of
+from xcpsi._noise.inspection.packed import Packed, neighbours
 from xcpsi._noise.inspection.runs import AROUND, COARSE, FEWEST_MOVES, beyond_chance
 
 

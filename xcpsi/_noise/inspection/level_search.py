@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from xcpsi._core.segments.partition import NO_DISCOUNTS, changes_of, series_of, sweep_series
+from xcpsi._core.segments.partition import (
+    best_cuts,
+)
 from xcpsi._core.segments.scaling import default_penalty
 from xcpsi._core.types import Floats, Ints
 from xcpsi._noise.inspection.packed import Packed
@@ -113,10 +115,10 @@ def _level_starts(
     firsts = np.arange(n_series) * n_points
     if n_blocks < 2 * fewest:
         return firsts
-    penalty, ones = default_penalty(n_blocks, fewest) + extra_penalty, np.ones(n_series)
-    knots = series_of(logs, ones[:, None], ones, penalty * ones, NO_DISCOUNTS)
-    changes = changes_of(knots, sweep_series(knots, fewest), fewest)
-    rough = changes.series * n_points + knots.points[changes.series, changes.knots[:, 1]] * _BLOCK
+    rows, first_blocks = best_cuts(
+        logs, 1, default_penalty(n_blocks, fewest) + extra_penalty, fewest
+    )
+    rough = rows * n_points + first_blocks * _BLOCK
     if not len(rough):
         return firsts
     starts = np.union1d(firsts, rough)

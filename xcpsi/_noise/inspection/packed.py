@@ -84,22 +84,3 @@ def neighbours(array: Floats, owners: Ints, places: Ints, offsets: Ints) -> Floa
     return np.where(
         (around == inside) & (owners[inside] == owners[places, None]), array[inside], np.nan
     )
-
-
-def median_of_observed(values: Floats) -> Floats:
-    """Along the last axis; NaN if there is none. Much quicker than ``np.nanmedian``."""
-    ordered, count = np.sort(values), np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
-    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
-    return np.take_along_axis(ordered, middle, -1).mean(axis=-1)
-
-
-def runs_of(mask: Bools) -> tuple[Ints, Ints]:
-    """The starts and stops of the runs of true entries in a flat mask."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges[::2], edges[1::2]
-
-
-def mask_of(starts: Ints, stops: Ints, size: int) -> Bools:
-    mask, lengths = np.zeros(size, bool), stops - starts
-    mask[np.arange(lengths.sum()) + np.repeat(stops - np.cumsum(lengths), lengths)] = True
-    return mask

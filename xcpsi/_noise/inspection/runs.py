@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core.arrays import mask_of, median_of_observed
 from xcpsi._core.types import Bools, Floats, Ints
-from xcpsi._noise.inspection.packed import Packed, mask_of, median_of_observed, neighbours
+from xcpsi._noise.inspection.packed import Packed, neighbours
 
 FEWEST_MOVES = 10  # A series that moves less often has no noise to judge its runs by.
 SHORTEST_LEVEL = 3  # readings; one or two are outliers

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from xcpsi._background.terms import covariates, references
+from xcpsi._core.arrays import subset
 from xcpsi._core.types import Floats
 from xcpsi._labelled.inputs.layout import Layout
 from xcpsi._labelled.preparation.background.taking import Taken
@@ -109,7 +110,7 @@ def warn_of_untaken(taken: Taken, spreads: Floats) -> None:
     of_times = np.add.reduceat(axis.centred**2, axis.borders) / len(axis.times)
     variances = np.square(terms.harmonics).sum(axis=(1, 2)) / 2 + terms.slopes**2 @ of_times
     if (is_strong := variances > spreads[: len(variances)] ** 2).mean() > _SELDOM:
-        strong = Taken(taken.frame, terms.subset(is_strong), taken.steps, [], taken.analysed)
+        strong = Taken(taken.frame, subset(terms, is_strong), taken.steps, [], taken.analysed)
         warn(
             f"A strong cycle or trend counts as noise and may hide the changes in "
             f"{taken.frame.layout.some_series(is_strong)}: {summary_of(strong)}. With a window or "

@@ -8,6 +8,7 @@ import numpy as np
 
 from xcpsi._background.model import Points, Steps, Terms
 from xcpsi._background.request import Axis, Request
+from xcpsi._core.arrays import subset
 from xcpsi._core.doubt import Doubt
 from xcpsi._core.types import Ints
 from xcpsi._engine.background.fitting import fit_backgrounds
@@ -119,7 +120,7 @@ def recorded_in(part: Part, layout: Layout, groups: list[Group]) -> Taken | None
     places, names = part.series.ravel(), part.arrays[_PREFIX + "covariates"]
     analysed = np.full(layout.shape[0] * layout.shape[1], -1)
     analysed[places[places >= 0]] = np.flatnonzero(places >= 0)
-    terms = Terms.joined([terms, Terms.none(1, len(part.groups), len(names))]).subset(analysed)
+    terms = subset(Terms.joined([terms, Terms.none(1, len(part.groups), len(names))]), analysed)
     terms = terms._replace(references=places[terms.references])
     if (lacking := ((terms.references < 0) & (terms.signs != 0)).any(axis=1)).any():
         raise ValueError(
