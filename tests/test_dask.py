@@ -183,7 +183,7 @@ def test_whole_rows_are_read_in_bounded_memory(chunks, most_passes, monkeypatch)
     monkeypatch.setattr("xcpsi._engine.running.batches._BAND_BYTES", signal.nbytes // 40)
     store, data = stored(signal, chunks)
     runner = runner_for(data.data[None], False)
-    calls = [(Read(range(1), range(5000), range(row, row + 1)), 2) for row in range(40)]
+    calls = [(Read(range(1), range(row, row + 1), range(5000)), 2) for row in range(40)]
     with dask.config.set(num_workers=2):
         medians = runner.fetch(runner.map("medians", np.median, calls, 1.0))
     np.testing.assert_array_equal(np.ravel(medians), np.median(signal, axis=1))

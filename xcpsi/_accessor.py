@@ -133,22 +133,7 @@ class DataAccessor:
         from xcpsi._labelled.inputs.layout import layout_of
         from xcpsi._labelled.inputs.settings import Settings
 
-        settings = Settings(
-            window,
-            n_changepoints,
-            penalty,
-            tolerance,
-            by,
-            statistic,
-            standardize,
-            min_size,
-            max_window,
-            outliers,
-            cycles,
-            trend,
-            covariates,
-            relative,
-        )
+        settings = Settings.among(locals())
         data = layout_of(self._data, dim, component_dim, covariates)
         return analyse(data, settings, noise, None, progress, layout)
 
@@ -216,26 +201,11 @@ class DataAccessor:
         (array([5.]), True)
         """
         from xcpsi._labelled.analysis import Testing, analyse
+        from xcpsi._labelled.from_detection import infer_from_detection
         from xcpsi._labelled.inputs.layout import layout_of
         from xcpsi._labelled.inputs.settings import Settings
-        from xcpsi._labelled.replay import infer_from_detection
 
-        settings = Settings(
-            window,
-            n_changepoints,
-            penalty,
-            tolerance,
-            by,
-            statistic,
-            standardize,
-            min_size,
-            max_window,
-            outliers,
-            cycles,
-            trend,
-            covariates,
-            relative,
-        )
+        settings = Settings.among(locals())
         testing = Testing(method, confidence)
         if isinstance(dim_or_detection, xr.Dataset):
             return infer_from_detection(

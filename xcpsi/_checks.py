@@ -1,7 +1,7 @@
 """Checks of single arguments."""
 
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from xcpsi._warn import listing
@@ -10,6 +10,11 @@ from xcpsi._warn import listing
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name}={value!r} is unknown. Choose from {listing(map(repr, choices))}.")
+
+
+def as_list(given: Any) -> list[Any]:
+    """From one value or several."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def whole_number(name: str, value: Any, least: int, where: str = "") -> int:

@@ -61,6 +61,29 @@ def as_array(value: Any, shape: tuple[int, ...], dtype: Any) -> Any:
     return dask.array.from_delayed(value, shape, dtype)
 
 
+def by_chunks(function: Callable[..., Any], like: Any, dtype: type, *args: Any) -> Any:
+    """An array of the shape and chunks of `like`, of which nothing is read.
+
+    ``function(*args, *ranges)`` gives the part that has a range of indices along each axis.
+    """
+    if not is_lazy(like):
+        return function(*args, *map(range, like.shape))
+    import dask.array
+
+    shared = (arg if is_lazy(arg) else dask.delayed(arg, traverse=False, pure=True) for arg in args)
+    meta: Any = np.empty((0,) * like.ndim, dtype)
+    return dask.array.map_blocks(
+        partial(_chunk, function), *shared, chunks=like.chunks, meta=meta, dtype=dtype
+    )
+
+
+def _chunk(function: Callable[..., Any], *args: Any, block_info: Any = None) -> Any:
+    own = block_info[None]
+    if not all(own["chunk-shape"]):
+        return np.empty(own["chunk-shape"], own["dtype"])
+    return function(*args, *(range(*ends) for ends in own["array-location"]))
+
+
 def apply(function: Callable[..., Any], *args: Any) -> Any:
     """Call the function now, or when dask has computed any arguments that are lazy.
 

@@ -152,7 +152,7 @@ class ResultAccessor(DataAccessor):
         >>> da.cpsi.infer("time", window=3, noise=xcpsi.Noise()).cpsi.fitted(da).values
         array([0.5, 0.5, 0.5, 0.5, 8.5, 8.5, 8.5, 8.5])
         """
-        from xcpsi._labelled.reading.segment_means import fitted
+        from xcpsi._labelled.reading.like_data import fitted
 
         return fitted(self._data, da, alpha)
 
@@ -178,7 +178,7 @@ class ResultAccessor(DataAccessor):
         >>> result.cpsi.background(da).values.round(3)
         array([-3.5, -2.5, -1.5, -0.5,  0.5,  1.5,  2.5,  3.5])
         """
-        from xcpsi._labelled.reading.segment_means import background
+        from xcpsi._labelled.reading.like_data import background
 
         return background(self._data, da)
 
@@ -267,7 +267,7 @@ class ResultAccessor(DataAccessor):
         >>> bool(da.cpsi.detect("probe").cpsi.skipped(da)[3, 50])
         True
         """
-        from xcpsi._labelled.reading.segment_means import skipped
+        from xcpsi._labelled.reading.like_data import skipped
 
         return skipped(self._data, da)
 

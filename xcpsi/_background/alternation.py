@@ -1,4 +1,4 @@
-"""The background of some series: its terms are chosen, and fitted in turn with the steps."""
+"""The terms of some series' background, fitted in turn with their steps."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from xcpsi._background.contest import EXTRA_PENALTY
 from xcpsi._background.cuts import (
-    LEAST_SPREAD,
     MIN_SIZE,
     Segments,
     jumps_of,
@@ -14,20 +13,16 @@ from xcpsi._background.cuts import (
     starts_of,
     white_spreads,
 )
-from xcpsi._background.periods import Periodogram
 from xcpsi._background.regression import Regression, Solution, Term
-from xcpsi._background.request import Axis, Request
+from xcpsi._background.request import Axis
 from xcpsi._background.terms import cycles
 from xcpsi._background.terms.trend import best_lines
 from xcpsi._core.segments.scaling import default_penalty
-from xcpsi._core.types import Bools, Floats, Ints
+from xcpsi._core.types import Bools, Floats
 
-_MOST_ROUNDS = 6  # Most fits settle in two.
-_FEW = 8
-_MOST_SEARCHES = 3  # for periods that were not named
+MOST_ROUNDS = 6  # Most fits settle in two.
 _FIRST_HARMONICS = 8  # More are offered where the last of them were wanted.
-_MOST_CORRELATION = 0.9
-_HIDING, _WANDERING = 1.3, 4.0  # times the noise from point to point
+_HIDING = 1.3  # times the noise from point to point
 _SHOWN, _SWELLING = 3.84, 6.63  # squared standard errors: the levels of 5% and 1%
 
 
@@ -39,74 +34,6 @@ class Fit(NamedTuple):
     segments: Segments
     is_in_doubt: Bools  # (R, G): see `Lines`
     swells: Bools  # (R): whether its cycles vary in size with its level
-
-
-def find_frequencies(values: Floats, axis: Axis, request: Request, terms: list[Term]) -> Floats:
-    """(R, C). Each search is made in what the terms so far have left."""
-    found = np.tile(1 / np.array(request.periods), (len(values), 1))
-    if request.usual_periods is None:
-        return found
-    rest = _left_by(values, axis, terms, found, False)[0] if terms else values
-    periodogram, rows = Periodogram(rest, axis), np.arange(len(values))
-    for period in sorted(request.usual_periods):
-        if (is_clear := periodogram.has_period(period)).any():
-            found = np.column_stack([found, is_clear / period])
-            periodogram = Periodogram(_left_by(values, axis, terms, found, False)[0], axis)
-    n_named = found.shape[1]
-    for _ in range(_MOST_SEARCHES):
-        clear = periodogram.clear_frequencies()
-        rows, clear = rows[clear > 0], clear[clear > 0]
-        if not len(rows):
-            break
-        found = np.pad(found, [(0, 0), (0, 1)])
-        found[rows, -1] = clear
-        is_free = np.arange(found.shape[1]) >= n_named
-        rest, tuned, is_tidy = _left_by(values[rows], axis, _of(terms, rows), found[rows], is_free)
-        # A few cycles that leave a curve behind are one curve fitted to another.
-        stays = (clear * axis.span > _FEW) | is_tidy
-        found[rows, -1] = 0.0
-        found[rows[stays]], rows = tuned[stays], rows[stays]
-        if not len(rows):
-            break
-        periodogram = Periodogram(rest[stays], axis)
-    return found
-
-
-def _of(terms: list[Term], rows: Ints) -> list[Term]:
-    return [term._replace(columns=term.columns[:, rows]) for term in terms]
-
-
-def _left_by(
-    values: Floats, axis: Axis, terms: list[Term], frequencies: Floats, is_free: Bools | bool
-) -> tuple[Floats, Floats, Bools]:
-    """The values less the terms and cycles, and the frequencies with the free ones tuned.
-
-    Also whether what is left is a few steps, in noise that does not wander.
-    """
-    has_trend, frequencies = np.ones((len(values), len(axis.borders)), bool), frequencies.copy()
-    for _ in range(_MOST_ROUNDS):
-        regression, solution, segments = _with_cycles(
-            values, axis, terms, frequencies, has_trend, None
-        )
-        residuals, is_tuned = segments.within(values - solution.of_terms - solution.line), True
-        variances = np.square(residuals).mean(axis=1)
-        for slot in np.flatnonzero(is_free):
-            term = len(terms) + slot
-            columns, weights = regression.terms[term].columns, solution.weights[term]
-            change = cycles.detuning(axis.times, columns, weights)
-            mimicked = regression.solve(change, segments, has_trend)
-            change = segments.within(change - mimicked.of_terms - mimicked.line)
-            squares = np.maximum(np.square(change).sum(axis=1), 1e-300)
-            shifts = (change * residuals).sum(axis=1) / squares
-            is_off = shifts**2 * squares > variances
-            frequencies[:, slot] += is_off * shifts.clip(-0.25 / axis.span, 0.25 / axis.span)
-            is_tuned &= not is_off.any()
-        if is_tuned:
-            break
-    rest = values - solution.of_terms
-    is_tidy = np.bincount(segments.rows) <= (_FEW + 1) * len(axis.borders)
-    is_tidy &= _spreads(rest - solution.line, segments) <= _WANDERING * white_spreads(rest)
-    return rest, frequencies, is_tidy
 
 
 def fit_background(
@@ -123,7 +50,7 @@ def fit_background(
     What `is_sloping` (R, G) gets a line even where none is clear, unless `trend` is False.
     """
     has_trend = np.full((len(values), len(axis.borders)), trend is not False)
-    regression, solution, segments = _with_cycles(
+    regression, solution, segments = fit_with_cycles(
         values, axis, terms, frequencies, has_trend, segments
     )
     is_in_doubt = has_trend
@@ -135,7 +62,7 @@ def fit_background(
         segments = _segments_of(values - solution.of_terms - line, segments, axis)[0]
         solution, segments = _settled(regression, values, segments, has_trend)
         # Bins that straddle large steps can lean on a line which the points themselves do not show.
-        variances = _spreads(values - solution.of_terms - solution.line, segments)[:, None] ** 2
+        variances = segments.spreads(values - solution.of_terms - solution.line)[:, None] ** 2
         is_idle = is_free & has_trend & (solution.slopes**2 < _SHOWN * variances * solution.tilts)
         if is_idle.any():
             solution, segments = _settled(regression, values, segments, has_trend & ~is_idle)
@@ -153,7 +80,7 @@ def _swells(
     waves = (weights[:, None] @ regression.by_row[:, regression.ends[first] :])[:, 0]
     # Weak cuts, or a line between them, may be of the very misfit that is sought.
     rest, axis = values - solution.of_terms, regression.axis
-    spreads = _spreads(rest - solution.line, segments)
+    spreads = segments.spreads(rest - solution.line)
     segments = Segments(
         segments.observed, starts_of(rest, spreads, 3 * _penalty(axis), axis.borders)
     )
@@ -163,7 +90,7 @@ def _swells(
     return np.square((swelling * residuals).sum(axis=1)) > _SWELLING * squares
 
 
-def _with_cycles(
+def fit_with_cycles(
     values: Floats,
     axis: Axis,
     terms: list[Term],
@@ -198,7 +125,7 @@ def _settled(
     """A series that has settled is left alone, so its company in a block changes nothing."""
     tamed, rows = values.copy(), np.arange(len(values))
     solution = regression.solve(tamed, segments, has_trend)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         earlier = Segments(segments.observed[rows], segments.is_start[rows])
         rest = (values - solution.of_terms - solution.line)[rows]
         found, excess, limits = _segments_of(rest, earlier, regression.axis)
@@ -220,7 +147,7 @@ def _segments_of(rest: Floats, earlier: Segments, axis: Axis) -> tuple[Segments,
     The noise is that within the `earlier` segments, so the large steps come first, and a misfit is
     mended before it is cut to pieces. Many steps can hide each other so, and get a second search.
     """
-    units, white = _spreads(rest, earlier), white_spreads(rest)
+    units, white = earlier.spreads(rest), white_spreads(rest)
     is_start = starts_of(rest, units, _penalty(axis), axis.borders)
     again = (is_start.sum(axis=1) == len(axis.borders)) & (units > _HIDING * white)
     if again.any():
@@ -229,15 +156,6 @@ def _segments_of(rest: Floats, earlier: Segments, axis: Axis) -> tuple[Segments,
     residuals = segments.within(rest)
     limits = limits_of(np.where(segments.observed, residuals, np.nan))
     return segments, residuals - residuals.clip(-limits, limits), limits
-
-
-def _spreads(rest: Floats, segments: Segments) -> Floats:
-    """(R): those of white noise whose means vary as that of the noise within the segments do."""
-    residuals = segments.within(rest)
-    squares = np.maximum(np.einsum("rn,rn->r", residuals, residuals), LEAST_SPREAD**2)
-    rho = np.einsum("rn,rn->r", residuals[:, 1:], residuals[:, :-1]) / squares
-    rho, counts = rho.clip(0, _MOST_CORRELATION), np.bincount(segments.rows, segments.counts - 1)
-    return np.sqrt(squares / counts.clip(1) * (1 + rho) / (1 - rho))
 
 
 def _penalty(axis: Axis) -> float:

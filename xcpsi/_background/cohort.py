@@ -7,8 +7,9 @@ goes round, from each series against the median of all.
 import numpy as np
 from scipy.sparse import csr_array
 
-from xcpsi._background.alternation import find_frequencies, fit_background
+from xcpsi._background.alternation import fit_background
 from xcpsi._background.cuts import LEAST_SPREAD, Segments, limits_of, row_means, white_spreads
+from xcpsi._background.frequencies import find_frequencies
 from xcpsi._background.model import Terms
 from xcpsi._background.regression import Regression, Term
 from xcpsi._background.request import Axis, Request

@@ -10,6 +10,7 @@ from xcpsi._core.types import Bools, Floats, Ints
 
 MIN_SIZE = 3
 _FAR = 5.0  # mean absolute values, which are four standard deviations
+_MOST_CORRELATION = 0.9
 LEAST_SPREAD = 1e-9  # of series that are scaled to lie within 1; the rest is rounding
 
 
@@ -50,6 +51,14 @@ class Segments:
         values -= self.spread_out(self.means(values))
         values *= self.observed
         return values
+
+    def spreads(self, values: Floats) -> Floats:
+        """(R): those of white noise whose means vary as those of the noise within them do."""
+        residuals = self.within(values)
+        squares = np.maximum(np.einsum("rn,rn->r", residuals, residuals), LEAST_SPREAD**2)
+        rho = np.einsum("rn,rn->r", residuals[:, 1:], residuals[:, :-1]) / squares
+        rho, counts = rho.clip(0, _MOST_CORRELATION), np.bincount(self.rows, self.counts - 1)
+        return np.sqrt(squares / counts.clip(1) * (1 + rho) / (1 - rho))
 
 
 def starts_of(

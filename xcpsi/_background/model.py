@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xcpsi._background.terms import covariates, cycles, references
+from xcpsi._core.arrays import opens_run
 from xcpsi._core.types import Bools, Floats, Ints
 
 
@@ -69,11 +70,19 @@ class Steps(NamedTuple):
     places: Ints  # ascending: series * n + rank
     levels: Floats
 
+    @classmethod
+    def of(cls, series: Ints, levels: Floats, is_needed: Bools) -> "Steps":
+        """From the `levels` (R, n) of these series. Where none is needed, the last one lasts."""
+        rows, ranks = np.nonzero(is_needed | (np.arange(levels.shape[1]) == 0))
+        own = levels[rows, ranks]
+        is_new = opens_run(rows) | (np.diff(np.nan_to_num(own, nan=1e300), prepend=0) != 0)
+        return cls((series[rows] * levels.shape[1] + ranks)[is_new], own[is_new])
+
 
 NO_STEPS = Steps(np.empty(0, np.int64), np.empty(0))
 
 
-class Points(NamedTuple):
+class Times(NamedTuple):
     """(n) each."""
 
     times: Floats
@@ -82,7 +91,7 @@ class Points(NamedTuple):
     ranks: Ints
 
 
-def curves(terms: Terms, points: Points, of_covariates: list[Floats], cleaned: Floats) -> Floats:
+def curves(terms: Terms, points: Times, of_covariates: list[Floats], cleaned: Floats) -> Floats:
     """(S, n). The `references` are rows of `cleaned`. Each covariate is (S, n)."""
     out = terms.slopes[:, points.groups] * points.centred - terms.offsets[:, None]
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from xcpsi._background.alternation import Fit, find_frequencies, fit_background
+from xcpsi._background.alternation import Fit, fit_background
 from xcpsi._background.cuts import row_means
+from xcpsi._background.frequencies import find_frequencies
 from xcpsi._background.model import Terms
 from xcpsi._background.regression import Term
 from xcpsi._background.request import Axis, Request

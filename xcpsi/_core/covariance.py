@@ -58,7 +58,7 @@ class Covariance:
         """The index into this model's first axis for each of the problems."""
         return problems if len(self.variance) > 1 else np.zeros_like(problems)
 
-    def for_problems(self, problems: slice) -> "Covariance":
+    def for_problems(self, problems: slice | Ints) -> "Covariance":
         return self if len(self.variance) == 1 else self._take(problems)
 
     def repeated(self, n_problems: int) -> "Covariance":
@@ -94,6 +94,9 @@ class Covariance:
             return None
         profiles = self.levels.profile[self.own_index(problems), components]
         return self.levels.read(profiles, start, stop - start)
+
+    def tails_of(self, problems: Ints, components: Ints) -> Floats | None:
+        return None if self.tails is None else self.tails[self.own_index(problems), components]
 
     def lag_table(self, n_lags: int) -> tuple[Floats, Ints]:
         """The distinct autocorrelations (kinds, terms, lags), and each series' kind (P, D).

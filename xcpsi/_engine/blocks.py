@@ -4,14 +4,23 @@ It depends on the shape alone, never on the chunks or the workers. That is what 
 to the last bit however they are computed.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Generic, Self
 
+import numpy as np
+
+from xcpsi._core.arrays import blocks
 from xcpsi._core.covariance import Covariance
+from xcpsi._core.types import Floats
 from xcpsi._core.window.methods import Method
 from xcpsi._engine.job import AnyDetector, Job, Sequence
-from xcpsi._engine.running.reads import Read, as_index
+from xcpsi._engine.outcome import LeftOut
+from xcpsi._engine.points import as_index
+from xcpsi._engine.running.reads import Read
+from xcpsi._engine.screening import Screening
+from xcpsi._engine.skipped import Skipped
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +32,7 @@ class Block(Generic[AnyDetector]):
     n_components: int
     sequence: Sequence[AnyDetector]
     covariance: Covariance
+    skipped: Skipped  # counted within the block
     method: Method | None
     confidence: float
 
@@ -32,11 +42,17 @@ class Block(Generic[AnyDetector]):
         n_problems, n_components, _ = job.shape
         for index, sequence in enumerate(job.sequences):
             covariance = job.covariance.for_points(as_index(sequence.points))
-            height = max(1, n_values // (n_components * len(sequence.points)))
-            for top in range(0, n_problems, height):
-                problems = range(top, min(top + height, n_problems))
-                own = covariance.for_problems(slice(top, problems.stop))
-                yield cls(index, problems, n_components, sequence, own, job.method, job.confidence)
+            for problems in blocks(n_problems, n_values // (n_components * len(sequence.points))):
+                yield cls(
+                    index,
+                    problems,
+                    n_components,
+                    sequence,
+                    covariance.for_problems(as_index(problems)),
+                    job.skipped.within(problems, range(n_components), sequence.points),
+                    job.method,
+                    job.confidence,
+                )
 
     @property
     def detector(self) -> AnyDetector:
@@ -46,6 +62,26 @@ class Block(Generic[AnyDetector]):
     def n_points(self) -> int:
         return len(self.sequence.points)
 
+    @property
+    def n_values(self) -> int:
+        return len(self.problems) * self.n_components * self.n_points
+
     def read(self, points: range, components: range | None = None) -> Read:
         """These points, counted along the sequence."""
-        return Read(self.problems, self.sequence.points[points.start : points.stop], components)
+        components = components or range(self.n_components)
+        blanks = self.skipped.within(range(len(self.problems)), components, points)
+        own = self.sequence.points[points.start : points.stop]
+        return Read(self.problems, components, own, blanks)
+
+    def left_out(self, screening: Screening) -> LeftOut:
+        origin = np.array([self.sequence_index, self.problems.start, 0])
+        masks = screening.constant, screening.without_noise
+        return LeftOut(*(origin + np.argwhere(mask[None]) for mask in masks))
+
+
+def by_sequence(work: Iterable[Block], of_problems: Iterable[Floats]) -> dict[int, Floats]:
+    """(P) by the sequence's index, from the values of each block's problems."""
+    parts = defaultdict(list)
+    for block, own in zip(work, of_problems, strict=True):
+        parts[block.sequence_index].append(own)
+    return {index: np.concatenate(own) for index, own in parts.items()}

@@ -8,7 +8,8 @@ from xcpsi._core.segments.segmenter import Segmenter
 from xcpsi._core.types import Floats
 from xcpsi._core.window.detector import Detector
 from xcpsi._core.window.methods import Method
-from xcpsi._engine.running.reads import Points
+from xcpsi._engine.points import Points
+from xcpsi._engine.skipped import Skipped
 
 AnyDetector = TypeVar("AnyDetector", bound=Detector | Segmenter)
 
@@ -26,7 +27,8 @@ class Job(NamedTuple):
     sequences: list[Sequence]
     covariance: Covariance
     method: Method | None  # None to detect only
-    confidence: float
+    confidence: float  # 0 without a method
+    skipped: Skipped
 
     @property
     def has_window(self) -> bool:

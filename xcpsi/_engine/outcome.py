@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xcpsi._core.arrays import opens_run
+from xcpsi._core.arrays import joined, opens_run
 from xcpsi._core.types import Floats, Ints
 
 Pairs = Mapping[str, NDArray[Any]]  # arrays of one length, by the names below
@@ -25,18 +25,15 @@ _NUMBERS = (
 
 
 class LeftOut(NamedTuple):
-    """The (P, D) masks of the components that were left out of one sequence of some problems."""
+    """For each reason, (any, 3): the sequences, problems and components that were not analysed."""
 
-    sequence: int
-    first_problem: int
-    constant: NDArray[np.bool_]
-    without_noise: NDArray[np.bool_]
+    constant: Ints
+    without_noise: Ints
 
 
 class Outcome(NamedTuple):
     pairs: Pairs  # ordered by problem, location and component
-    # For each reason, the (sequence, problem, component) triples that were left out.
-    left_out: dict[str, Ints]
+    left_out: LeftOut
 
 
 class Run(NamedTuple):
@@ -57,19 +54,8 @@ def gather(parts: Iterable[Pairs | None], left_out: Iterable[LeftOut]) -> Outcom
         for name in found[0]
     }
     order = np.lexsort([pairs["component"], pairs["location"], pairs["problem"]])
-    return Outcome({name: values[order] for name, values in pairs.items()}, _triples([*left_out]))
-
-
-def _triples(blocks: list[LeftOut]) -> dict[str, Ints]:
-    by_reason = {}
-    for reason in ("constant", "without_noise"):
-        triples = [np.empty((0, 3), np.int64)]
-        for block in blocks:
-            problems, components = np.nonzero(getattr(block, reason))
-            sequences = np.full_like(problems, block.sequence)
-            triples.append(np.stack([sequences, block.first_problem + problems, components], 1))
-        by_reason[reason] = np.concatenate(triples)
-    return by_reason
+    nothing = LeftOut(*np.empty((2, 0, 3), np.int64))
+    return Outcome({name: own[order] for name, own in pairs.items()}, joined([nothing, *left_out]))
 
 
 def change_numbers(problems: Ints, locations: Ints) -> Ints:

@@ -90,7 +90,7 @@ def _left_out_messages(
     outcome: Outcome,
 ) -> list[str]:
     messages = []
-    for reason, triples in outcome.left_out.items():
+    for reason, triples in outcome.left_out._asdict().items():
         groups_of_series: dict[int, list[int]] = {}
         for group, problem, component in triples.tolist():
             groups_of_series.setdefault(problem * n_components + component, []).append(group)

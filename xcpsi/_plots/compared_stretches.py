@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from xcpsi._labelled.reading.analysed import background_values
 from xcpsi._labelled.reading.ties import Tied
 from xcpsi._labelled.results.schema import STRETCHES
 from xcpsi._plots.scene import Scene
@@ -47,6 +48,8 @@ def draw_stretches(ax: Axes, tied: Tied, pair: dict[str, Any]) -> None:
     entries["change"] = Line2D([], [], color=SIGNIFICANT, linewidth=1)
     if scene.raw_values is not None:
         raw = np.asarray(scene.raw_values[pair["series"]][points], dtype=float)
+        if (taken := background_values(tied)) is not None:
+            raw = raw - np.asarray(taken.reshape(scene.values.shape)[pair["series"]][points])
         if (skipped := np.isnan(values) & ~np.isnan(raw)).any():
             shown = raw[skipped].clip(np.nanmin(values), np.nanmax(values))
             ax.scatter(track.x[skipped], shown, 20, SKIPPED, marker="x", linewidths=1)

@@ -38,10 +38,7 @@ def plot_noise_check(scene: Scene, ax: Sequence[Axes] | None) -> list[Line2D]:
         ax = list(figure.subplot_mosaic(_PANELS, height_ratios=[3, 2]).values())
     lines = _draw_variogram(ax[0], check, scene.names) + _draw_windows(ax[1], check)
     if len(ax) > 2:
-        problems, components = np.divmod(scene.series, job.shape[1])
-        tails = job.covariance.tails
-        tails = None if tails is None else tails[job.covariance.own_index(problems), components]
-        _draw_tails(ax[2], check, tails)
+        _draw_tails(ax[2], check, job.covariance.tails_of(*np.divmod(scene.series, job.shape[1])))
         draw_level(ax[3], scene, check)
     return lines
 

@@ -12,7 +12,7 @@ from xcpsi._checks import proportion
 from xcpsi._core.types import Floats, Ints
 from xcpsi._engine.segment_sums import Cuts, segment_sums
 from xcpsi._labelled.reading.analysed import analysed_values, background_values
-from xcpsi._labelled.reading.segment_means import cuts_at
+from xcpsi._labelled.reading.segmenting import cuts_at
 from xcpsi._labelled.reading.ties import Tied, tie
 from xcpsi._lazy import computed
 from xcpsi._plots.binning import reduce_bins

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from xcpsi._checks import as_list
 from xcpsi._tables.text_numbers import is_text, looks_numeric, read_numbers, tidy, unreadable
 from xcpsi._warn import listing
 
@@ -46,8 +47,7 @@ def is_unnamed(name: Hashable) -> bool:
 
 
 def as_names(given: Any) -> list[Hashable]:
-    single = isinstance(given, str) or not isinstance(given, Iterable)
-    return list(dict.fromkeys(map(trimmed, [given] if single else given)))
+    return list(dict.fromkeys(map(trimmed, as_list(given))))
 
 
 def column_names(argument: str, given: Any, table: pd.DataFrame) -> list[Hashable]:

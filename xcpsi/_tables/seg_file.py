@@ -11,12 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from xcpsi._core.types import Ints
-from xcpsi._engine.running.reads import as_index
+from xcpsi._engine.points import as_index
 from xcpsi._labelled.inputs.labels import label_index
 from xcpsi._labelled.inputs.layout import Layout
 from xcpsi._labelled.inputs.place_names import CHROMOSOME
 from xcpsi._labelled.inputs.sequence_order import disorder, is_place
-from xcpsi._labelled.reading.segment_means import Segmentation, segmentation
+from xcpsi._labelled.reading.segmenting import Segmented, segmented
 from xcpsi._noise.axes import label_key
 from xcpsi._tables.segment_table import labels_at, measured_segments
 from xcpsi._warn import listing, warn
@@ -36,7 +36,7 @@ def write_seg(
     alpha: float | None,
     chrom: str | None,
 ) -> None:
-    parts = segmentation(result, data, alpha)
+    parts = segmented(result, data, alpha)
     chromosomes = _chromosomes(parts, chrom)
     position, positions = _positions(parts, position)
     found = measured_segments(parts)
@@ -50,7 +50,7 @@ def write_seg(
     tracks = rows * len(groups) + pd.factorize(names)[0]  # one for each series and chromosome
     start, end = _kept_apart(parts, position, tracks, found.group[kept], start, end)
     columns = {
-        "ID": _sample_ids(parts.layout, series)[rows],
+        "ID": _sample_ids(parts.tied.layout, series)[rows],
         "chrom": names,
         "loc.start": start,
         "loc.end": end,
@@ -63,7 +63,7 @@ def write_seg(
 
 
 def _kept_apart(
-    parts: Segmentation, position: str, tracks: Ints, groups: Ints, start: Ints, end: Ints
+    parts: Segmented, position: str, tracks: Ints, groups: Ints, start: Ints, end: Ints
 ) -> tuple[Ints, Ints]:
     """Each segment begins after the last of its track, where probes share a position or swap."""
     table = pd.DataFrame({"track": tracks, "group": groups, "start": start, "end": end})
@@ -76,7 +76,7 @@ def _kept_apart(
     previous = table.groupby("track").shift()
     if (clash := (table["group"] != previous["group"]) & (table["low"] < previous["high"])).any():
         first, second = (
-            parts.groups[int(each["group"][clash].iloc[0])] for each in (previous, table)
+            parts.tied.groups[int(each["group"][clash].iloc[0])] for each in (previous, table)
         )
         raise ValueError(
             f"{first.name} and {second.name} overlap in {position!r} on one chromosome, and so "
@@ -123,12 +123,12 @@ def _sample_ids(layout: Layout, series: Ints) -> pd.Index:
     return pd.Index(ids, dtype=object)
 
 
-def _chromosomes(parts: Segmentation, chrom: str | None) -> list[object]:
+def _chromosomes(parts: Segmented, chrom: str | None) -> list[object]:
     """The chromosome of each group."""
-    coords, dim = parts.layout.data.coords.variables, parts.layout.dim
+    coords, dim = parts.tied.layout.data.coords.variables, parts.tied.layout.dim
     usable = [name for name, coord in coords.items() if coord.dims in ((), (dim,))]
     named = [name for name in usable if _CHROMOSOME_NAME.fullmatch(str(name))]
-    name = chrom or parts.by or next(iter(named), None)
+    name = chrom or parts.tied.by or next(iter(named), None)
     if name is None:
         warn(
             "The analysis had no `by`, so every segment is written as chromosome 1. Name a "
@@ -142,9 +142,9 @@ def _chromosomes(parts: Segmentation, chrom: str | None) -> list[object]:
         )
     labels = label_index(coords[name])
     if coords[name].ndim == 0:
-        return [labels[0]] * len(parts.groups)
-    found = [labels[as_index(group.points)].unique() for group in parts.groups]
-    for group, own in zip(parts.groups, found, strict=True):
+        return [labels[0]] * len(parts.tied.groups)
+    found = [labels[as_index(group.points)].unique() for group in parts.tied.groups]
+    for group, own in zip(parts.tied.groups, found, strict=True):
         if len(set(map(label_key, own))) > 1:
             raise ValueError(
                 f"{name!r} varies within {group.name}, and a SEG line cannot span chromosomes. "
@@ -153,8 +153,8 @@ def _chromosomes(parts: Segmentation, chrom: str | None) -> list[object]:
     return [own[0] for own in found]
 
 
-def _positions(parts: Segmentation, position: str | None) -> tuple[str, pd.Index]:
-    along, dim = parts.layout.along, parts.layout.dim
+def _positions(parts: Segmented, position: str | None) -> tuple[str, pd.Index]:
+    along, dim = parts.tied.layout.along, parts.tied.layout.dim
     likely = [name for name, coord in along.items() if is_place(name, coord)]
     name = likely[0] if position is None and len(likely) == 1 else position
     if not isinstance(name, str) or name not in along:
@@ -168,7 +168,7 @@ def _positions(parts: Segmentation, position: str | None) -> tuple[str, pd.Index
             f"position={name!r} holds {labels.dtype}, and SEG positions are whole numbers. Name "
             "another coordinate, or use `segments`, which takes any labels."
         )
-    if fault := disorder(name, labels, parts.groups, parts.by):
+    if fault := disorder(name, labels, parts.tied.groups, parts.tied.by):
         raise ValueError(f"The segments would overlap or be reversed in a SEG file. {fault}")
     return name, labels
 

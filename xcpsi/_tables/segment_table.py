@@ -10,7 +10,7 @@ import xarray as xr
 from xcpsi._core.types import Floats, Ints
 from xcpsi._labelled.inputs.labels import data_labels, label_index
 from xcpsi._labelled.inputs.layout import Layout
-from xcpsi._labelled.reading.segment_means import Segmentation, segmentation
+from xcpsi._labelled.reading.segmenting import Segmented, segmented
 from xcpsi._lazy import is_lazy
 
 
@@ -23,7 +23,7 @@ class Segments(NamedTuple):
     mean: Floats
 
 
-def measured_segments(parts: Segmentation) -> Segments:
+def measured_segments(parts: Segmented) -> Segments:
     """Read the data, and describe the segments that the result covers."""
     sums = parts.sums.compute() if is_lazy(parts.sums) else parts.sums
     starts, ranks = parts.cuts
@@ -40,13 +40,13 @@ def measured_segments(parts: Segmentation) -> Segments:
 def segments(
     result: xr.Dataset, data: xr.DataArray | xr.Dataset, alpha: float | None
 ) -> pd.DataFrame:
-    parts = segmentation(result, data, alpha)
-    layout, found = parts.layout, measured_segments(parts)
+    parts = segmented(result, data, alpha)
+    layout, found = parts.tied.layout, measured_segments(parts)
     array = layout.data
     dims = layout.series_dims
     labelled = data_labels(array)
     leading = [dim for dim in dims if dim in labelled or dim not in array.coords]
-    names = [name for name in dict.fromkeys([*leading, *labelled]) if name != parts.by]
+    names = [name for name in dict.fromkeys([*leading, *labelled]) if name != parts.tied.by]
     along = [name for name in names if layout.dim in array[name].dims]
 
     own: dict[Hashable, Any] = {"start": found.first, "stop": found.last + 1}
@@ -59,9 +59,11 @@ def segments(
         for name in names
         if name not in along
     }
-    if parts.by is not None:
-        labels = pd.Index([group.label for group in parts.groups], tupleize_cols=False)
-        columns[f"{parts.by}_label" if parts.by in own else parts.by] = labels.take(found.group)
+    if parts.tied.by is not None:
+        labels = pd.Index([group.label for group in parts.tied.groups], tupleize_cols=False)
+        columns[f"{parts.tied.by}_label" if parts.tied.by in own else parts.tied.by] = labels.take(
+            found.group
+        )
     return pd.DataFrame(columns | own)
 
 

@@ -43,13 +43,6 @@ class SequenceNoise:
         table, kinds = self._lag_table
         return weights @ table[0] if len(table) == 1 else weights * table[kinds[own, components], 0]
 
-    def tails(self, n_problems: int, components: range) -> Floats | None:
-        """(R, 3), of a block of series."""
-        if self.covariance.tails is None:
-            return None
-        own = self.covariance.own_index(np.arange(n_problems))
-        return np.concatenate(self.covariance.tails[own, components.start : components.stop])
-
     def levels(self, problems: Ints, components: Ints, start: int, stop: int) -> Floats:
         """(R, stop - start), or (R, 1) if they are all 1."""
         if self.covariance.sigma is not None:

@@ -65,15 +65,9 @@ def contrasts(excerpt: Excerpt, stretches: Stretches, tests: Tests) -> Contrasts
         direction *= levels
     std_error = np.sqrt((weights * direction[each, points, own]).sum(axis=1))
     direction /= std_error[:, None, None]
-    shapes = _shapes(covariance, tests, levelled)
+    tails = covariance.tails_of(tests.problems, tests.components)
+    shapes = None if tails is None else effect_shapes(tails, dilution_of(levelled))
     return Contrasts(effect, std_error, shapes, direction)
-
-
-def _shapes(covariance: Covariance, tests: Tests, taps: Floats) -> Floats | None:
-    if covariance.tails is None:
-        return None
-    tails = covariance.tails[covariance.own_index(tests.problems), tests.components]
-    return effect_shapes(tails, dilution_of(taps))
 
 
 def slopes(excerpt: Excerpt, stretches: Stretches, tests: Tests, direction: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The pass over whole series that fits their background."""
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +10,14 @@ from xcpsi._background.cohort import fit_cohort
 from xcpsi._background.model import NO_STEPS, Steps, Terms
 from xcpsi._background.request import Axis, Request
 from xcpsi._background.series import fit_series
-from xcpsi._core.arrays import even_blocks, joined, opens_run, subset
+from xcpsi._core.arrays import blocks, even_blocks, joined, subset
 from xcpsi._core.limits import require_room
 from xcpsi._core.types import Floats, Ints
-from xcpsi._engine.running.reads import Points, Read, as_index
+from xcpsi._engine.points import Points, as_index
+from xcpsi._engine.running.reads import Read, whole_series
 from xcpsi._engine.running.runners import Runner
-from xcpsi._engine.running.skipping import Skipped
 from xcpsi._engine.screening import value_range
+from xcpsi._engine.skipped import Skipped
 
 _TASK_VALUES = 1 << 18
 _MOST_POINTS = 1 << 18  # A sample of so many fixes a background far better than any test needs.
@@ -61,23 +63,17 @@ def fit_backgrounds(
     in_read = slice(None) if is_in_order else np.argsort(np.argsort(order))
     shared = runner.share(_Shared(axis, request, in_read, common))
 
-    def reading(problems: range, components: range) -> list[Any]:
-        firsts = problems.start + n_problems * np.arange(len(own) + 1)
-        reads = [Read(range(top, top + len(problems)), points, components) for top in firsts]
-        return [unread.within(reads[0]), *reads]
+    def arguments(read: Read) -> list[Any]:
+        return [unread.within(*read.box), *read.in_layers(1 + len(own), n_problems)]
 
     calls = []
     if request.references is None:
-        n_rows = max(1, _TASK_VALUES // len(points))
-        for problems in even_blocks(n_problems, max(1, n_rows // n_components)):
-            calls += [
-                (shared, *reading(problems, rows)) for rows in even_blocks(n_components, n_rows)
-            ]
+        calls += [(shared, *arguments(read)) for read in whole_series(shape, points, _TASK_VALUES)]
     else:
-        for problem in range(n_problems):
-            for runs in _cohorts(n_components, n_points, request.references):
-                reads = [each for run in runs for each in reading(range(problem, problem + 1), run)]
-                calls.append((shared, problem * n_components, runs, *reads))
+        cohorts = _cohorts(n_components, n_points, request.references)
+        for problem, runs in product(blocks(n_problems, 1), cohorts):
+            reads = [each for run in runs for each in arguments(Read(problem, run, points))]
+            calls.append((shared, problem.start * n_components, runs, *reads))
     task = _fit_alone if request.references is None else _fit_together
     seconds = _SECONDS_PER_VALUE * n_problems * n_components * len(points)
     terms, steps = zip(*runner.fetch(runner.map("background", task, calls, seconds)), strict=True)
@@ -128,21 +124,14 @@ def _fit_together(
     """`reads` has the arguments of `_rows` for each of the `runs`. The first is the task's own."""
     by_run = [reads[as_index(each)] for each in even_blocks(len(reads), len(reads) // len(runs))]
     parts, of_parts = zip(*(_rows(shared, *each) for each in by_run), strict=True)
-    values, covariates = (
-        np.concatenate(parts),
-        list(map(np.concatenate, zip(*of_parts, strict=True))),
-    )
+    values = np.concatenate(parts)
+    covariates = list(map(np.concatenate, zip(*of_parts, strict=True)))
     components, n_own = np.concatenate(runs), len(runs[0])
-    candidates = np.flatnonzero(np.isin(components, shared.request.references))  # type: ignore[arg-type]
+    assert shared.request.references is not None
+    candidates = np.flatnonzero(np.isin(components, shared.request.references))
     terms, levels = fit_cohort(values, covariates, shared.axis, shared.request, candidates)
 
-    rows = candidates[candidates < n_own]
-    is_absent = np.isnan(by_run[0][1][0, rows][:, shared.order])
-    levels = np.where(np.isnan(values[rows]), np.nan, levels[rows])
-    # Where there is no value any level will do, and the last one costs nothing to keep.
-    kept, points = np.nonzero(~is_absent | (np.arange(levels.shape[1]) == 0))
-    levels = levels[kept, points]
-    is_new = opens_run(kept) | (np.diff(np.nan_to_num(levels, nan=1e300), prepend=0) != 0)
-    places = (first_series + components[rows[kept]]) * values.shape[1] + points
-    terms = terms._replace(references=first_series + components[terms.references])
-    return subset(terms, slice(n_own)), Steps(places[is_new], levels[is_new])
+    series, rows = first_series + components, candidates[candidates < n_own]
+    is_present = ~np.isnan(by_run[0][1][0, rows][:, shared.order])
+    steps = Steps.of(series[rows], np.where(np.isnan(values), np.nan, levels)[rows], is_present)
+    return subset(terms._replace(references=series[terms.references]), slice(n_own)), steps

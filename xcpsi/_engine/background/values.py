@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xcpsi._background.model import Points, Steps, Terms, curves
+from xcpsi._background.model import Steps, Terms, Times, curves
 from xcpsi._core.arrays import subset
 from xcpsi._core.types import Floats, Ints
 from xcpsi._lazy import is_lazy
@@ -19,7 +19,7 @@ class Background(NamedTuple):
     """Of the flattened series of an array, and its points. It is zero where a rank is negative."""
 
     terms: Terms
-    points: Points
+    points: Times
     steps: Steps
     origins: Ints  # (S): each series' first place among the `steps`
 

@@ -11,7 +11,7 @@ from xcpsi._core.window.statistics import STATISTICS
 from xcpsi._core.window.stretches import Excerpt
 from xcpsi._engine.job import Job
 from xcpsi._engine.noise.estimating import sample_points
-from xcpsi._engine.running.reads import as_index
+from xcpsi._engine.points import as_index
 
 # Without a window, tests have every length. Most false ones have a side about this short.
 _SHORT_WINDOW = 4

@@ -1,18 +1,19 @@
 """Noise estimation as tasks, on a bounded sample of each problem's points."""
 
-from itertools import islice
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from xcpsi._core.arrays import subset
+from xcpsi._core.arrays import blocks, subset
 from xcpsi._core.levels import Levels
 from xcpsi._core.types import Floats, Ints
 from xcpsi._engine.noise.inspecting import Inspected
-from xcpsi._engine.running.reads import Points, Read, as_index
+from xcpsi._engine.points import Points, as_index
+from xcpsi._engine.running.reads import Read
 from xcpsi._engine.running.runners import Runner
-from xcpsi._engine.running.skipping import Skipped, SkippingRunner
 from xcpsi._engine.screening import value_range
+from xcpsi._engine.skipped import Skipped
 from xcpsi._noise.automatic.fit import Fit, fit_noise
 from xcpsi._noise.inspection.inspect import Traits
 from xcpsi._noise.pooled import lag_sums, means
@@ -77,16 +78,19 @@ def fit_problems(
     pieces, others = _pieces(sequences, n_components, window)
     borders = np.cumsum([0, *map(len, pieces)])
     n_values = n_components * int(borders[-1])
-    height = max(1, min(_TASK_SERIES // n_components, _SAMPLE_VALUES // n_values))
-    live, levels, calls = SkippingRunner(runner, inspected.unmeasured), inspected.levels, []
-    for top in range(0, n_problems, height):
-        problems = range(top, min(top + height, n_problems))
-        series = np.arange(top * n_components, problems.stop * n_components)
+    height = min(_TASK_SERIES // n_components, _SAMPLE_VALUES // n_values)
+    levels, calls = inspected.levels, []
+    for problems in blocks(n_problems, height):
+        series = np.arange(problems.start * n_components, problems.stop * n_components)
         parts = [_Part(np.s_[:], *each) for each in zip(pieces, borders, strict=False)]
-        parts += _stand_ins(inspected.gaps, series, parts, others)
-        own = None if levels is None else levels.for_problems(slice(top, problems.stop))
+        parts += _stand_ins(inspected.marks.gaps, series, parts, others)
+        own = None if levels is None else levels.for_problems(as_index(problems))
         plan = _Plan(parts, borders, own, subset(inspected.traits, series))
-        samples = (live.call(_as_sample, part, Read(problems, part.points)) for part in parts)
+        reads = (Read(problems, range(n_components), part.points) for part in parts)
+        samples = (
+            runner.call(_as_sample, part, read.without(inspected.marks.unmeasured))
+            for part, read in zip(parts, reads, strict=True)
+        )
         calls.append((window, n_components, plan, *samples))
     return runner.fetch(
         runner.map("estimating noise", _fit, calls, n_problems * n_values * _SECONDS_PER_VALUE)
@@ -154,14 +158,14 @@ def pooled_sums(runner: Runner, shape: tuple[int, ...], sequences: list[Points])
     n_problems, n_components, _ = shape
     length = max(_SAMPLE_VALUES // (n_problems * n_components), 64)
     tiles = [_cut([points], length, overlap=1) for points in sequences]
-    problems, seconds = range(n_problems), 1e-8 * n_problems * n_components * shape[2]
-    calls: list[tuple[Any, ...]] = [
-        (Read(problems, tile[:length]),) for own in tiles for tile in own
-    ]
-    totals = iter(runner.map("centring", _total, calls, seconds))
-    centres = [runner.call(means, *islice(totals, len(own))) for own in tiles]
+    read = partial(Read, range(n_problems), range(n_components))
+    seconds = 1e-8 * n_problems * n_components * shape[2]
+    totals = runner.map_groups(
+        "centring", _total, [[(read(tile[:length]),) for tile in own] for own in tiles], seconds
+    )
+    centres = [runner.call(means, *own) for own in totals]
     calls = [
-        (centre, length, Read(problems, tile))
+        (centre, length, read(tile))
         for centre, own in zip(centres, tiles, strict=True)
         for tile in own
     ]

@@ -1,18 +1,18 @@
 """The pass over whole series that finds the points to skip and the noise levels."""
 
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xcpsi._core.arrays import runs_of
+from xcpsi._core.arrays import even_blocks, joined, runs_of
 from xcpsi._core.levels import Levels
 from xcpsi._core.types import Bools, Floats, Ints
-from xcpsi._engine.running.reads import Points, Read, as_index, shifted, within
+from xcpsi._engine.points import Points, as_index, shifted, within
+from xcpsi._engine.running.reads import whole_series
 from xcpsi._engine.running.runners import Runner
-from xcpsi._engine.running.skipping import Skipped
 from xcpsi._engine.screening import value_range
+from xcpsi._engine.skipped import Skipped
 from xcpsi._noise.inspection.cohort_levels import cells_of, least_levels
 from xcpsi._noise.inspection.inspect import Traits, inspect
 
@@ -22,14 +22,19 @@ _SECONDS_PER_VALUE = 6e-8
 _SHORTEST_GAP = 64  # Shorter ones may be too many to list, and leave no piece of a sample empty.
 
 
+class Marks(NamedTuple):
+    """Each is a `Skipped`, or within a pass (runs, 2): flat starts and stops in the whole array."""
+
+    skipped: Any
+    unread: Any  # see `Inspection`
+    unmeasured: Any  # likewise
+    gaps: Any  # the long stretches that hold only unmeasured points and NaN
+
+
 class Inspected(NamedTuple):
-    skipped: Skipped
+    marks: Marks
     fill_values: Floats
     levels: Levels | None
-    unread: Skipped  # see `Inspection`
-    exact: Skipped  # see `Inspection`
-    unmeasured: Skipped  # the skipped and the exact points, which the noise estimate does not see
-    gaps: Skipped  # the long stretches that hold only those and NaN
     traits: Traits  # of the flattened series
 
 
@@ -40,7 +45,6 @@ class _Span(NamedTuple):
     sequences: list[Points]  # counted from its start
     cells: Ints | None  # None where no series has company
     keeps: bool
-    has_background: bool
 
     def order(self) -> Ints:
         """The points with the sequences laid end to end."""
@@ -51,11 +55,7 @@ class _Span(NamedTuple):
 class _Block(NamedTuple):
     """With flat indices into the whole array."""
 
-    skipped: Ints  # (runs, 2): their starts and stops
-    unread: Ints
-    exact: Ints
-    unmeasured: Ints
-    gaps: Ints
+    marks: Marks
     fill_values: Floats
     excess: Floats
     level_starts: Ints
@@ -64,41 +64,26 @@ class _Block(NamedTuple):
 
 
 def inspect_all(
-    runner: Runner,
-    shape: tuple[int, ...],
-    sequences: list[Points],
-    keeps: bool = False,
-    has_background: bool = False,
+    runner: Runner, shape: tuple[int, ...], sequences: list[Points], keeps: bool = False
 ) -> Inspected:
     """`keeps` says that the analysis will not skip what is found.
 
-    If it `has_background`, the runner's array has that of each problem after all the problems.
+    If the runner's array has twice the problems of `shape`, the second half is their background.
     """
     n_points = shape[2]
-    n_spans = -(-n_points // _LONGEST_SPAN)
-    bounds = [n_points * index // n_spans for index in range(n_spans + 1)]
+    stretches = even_blocks(n_points, _LONGEST_SPAN)
     spans = [
-        _inspect_span(runner, shape, _span(shape, sequences, range(*ends), keeps, has_background))
-        for ends in pairwise(bounds)
+        _inspect_span(runner, shape, _span(shape, sequences, each, keeps)) for each in stretches
     ]
-    if n_spans > 1:
-        spans = _on_one_scale(spans, bounds[:-1], n_points)
-    whole, levels = _joined(spans), None
+    if len(spans) > 1:
+        spans = _on_one_scale(spans, [each.start for each in stretches], n_points)
+    whole, levels = joined(spans), None
     if len(whole.level_starts):
         series, starts = np.divmod(whole.level_starts, n_points)
         levels = Levels.from_runs(shape, series, starts, whole.level_values)
-    skipped, unread, exact, unmeasured, gaps = (
-        Skipped(shape, *np.sort(runs, axis=0).T.copy())
-        for runs in (whole.skipped, whole.unread, whole.exact, whole.unmeasured, whole.gaps)
-    )
-    fills, traits = np.unique(whole.fill_values), _of_all_spans([span.traits for span in spans])
-    return Inspected(skipped, fills, levels, unread, exact, unmeasured, gaps, traits)
-
-
-def _joined(blocks: list[_Block]) -> _Block:
-    *arrays, traits = zip(*blocks, strict=True)
-    joined: list[Any] = [np.concatenate(each) for each in arrays]
-    return _Block._make([*joined, Traits(*map(np.concatenate, zip(*traits, strict=True)))])
+    marks = Marks._make(Skipped.in_order(shape, *runs.T) for runs in whole.marks)
+    traits = _of_all_spans([span.traits for span in spans])
+    return Inspected(marks, np.unique(whole.fill_values), levels, traits)
 
 
 def _of_all_spans(spans: list[Traits]) -> Traits:
@@ -113,43 +98,27 @@ def _of_all_spans(spans: list[Traits]) -> Traits:
     )
 
 
-def _span(
-    shape: tuple[int, ...],
-    sequences: list[Points],
-    points: range,
-    keeps: bool,
-    has_background: bool,
-) -> _Span:
+def _span(shape: tuple[int, ...], sequences: list[Points], points: range, keeps: bool) -> _Span:
     parts = [shifted(part, points.start) for each in sequences if len(part := within(each, points))]
     lengths = list(map(len, parts))
     cells = cells_of(lengths, shape[0] * shape[1]) if shape[1] > 1 else None
-    return _Span(points, parts, cells, keeps, has_background)
+    return _Span(points, parts, cells, keeps)
 
 
 def _inspect_span(runner: Runner, shape: tuple[int, ...], span: _Span) -> _Block:
     n_problems, n_components, n_points = shape
-    n_rows = max(1, _TASK_VALUES // len(span.points))
-    height, shared = max(1, n_rows // n_components), runner.share(span)
+    shared, n_layers = runner.share(span), len(runner.values) // n_problems
     calls = [
         (
             shared,
-            top * n_components + first,
+            read.problems.start * n_components + read.components.start,
             n_points,
-            *(
-                Read(
-                    range(origin + top, origin + min(top + height, n_problems)),
-                    span.points,
-                    range(first, min(first + n_rows, n_components)),
-                )
-                for origin in (0, n_problems)[: 1 + span.has_background]
-            ),
+            *read.in_layers(n_layers, n_problems),
         )
-        for top in range(0, n_problems, height)
-        for first in range(0, n_components, n_rows)
+        for read in whole_series(shape, span.points, _TASK_VALUES)
     ]
     seconds = _SECONDS_PER_VALUE * n_problems * n_components * len(span.points)
-    blocks = runner.fetch(runner.map("inspecting", _inspect, calls, seconds))
-    whole = _joined(blocks)
+    whole = joined(runner.fetch(runner.map("inspecting", _inspect, calls, seconds)))
     floors = least_levels(whole.excess.reshape(n_problems, n_components, -1, 2))
     whole = whole._replace(excess=np.empty(0))
     return _raised(whole, shape, span, floors) if floors.any() else whole
@@ -212,15 +181,11 @@ def _inspect(span: _Span, first_series: int, n_points: int, *arrays: NDArray[Any
         ends = np.stack(runs_of(np.pad(mask[:, back], [(0, 0), (0, 1)]).ravel()), axis=1)
         return in_whole_array(ends[ends[:, 1] - ends[:, 0] >= shortest], len(span.points) + 1)
 
-    unmeasured = found.skipped | found.exact
+    gaps = runs(found.unmeasured | np.isnan(rows), _SHORTEST_GAP)
     levels = np.ones((0, 1)) if found.levels is None else found.levels[:, back]
     changes = np.flatnonzero(np.diff(levels, prepend=1.0))
     return _Block(
-        runs(found.skipped),
-        runs(found.unread),
-        runs(found.exact),
-        runs(unmeasured),
-        runs(unmeasured | np.isnan(rows), _SHORTEST_GAP),
+        Marks(runs(found.skipped), runs(found.unread), runs(found.unmeasured), gaps),
         found.fill_values,
         found.excess,
         in_whole_array(changes, len(span.points)),

@@ -86,7 +86,7 @@ def _share_out_reads(
     for number, step in plan.steps.items():
         reads = {read.identity(): read for read in step.reads()}
         if not all(any(each in band for band in batches[-1]) for each in reads):
-            size = sum(read.size(values.shape[1]) for read in reads.values())
+            size = sum(read.size for read in reads.values())
             if in_batch and in_batch + size > batch_size:
                 batches.append([{}])
                 in_band = in_batch = 0

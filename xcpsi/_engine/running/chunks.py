@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xcpsi._core.types import Ints
-from xcpsi._engine.running.reads import Points, Read, as_index, shifted, within
+from xcpsi._engine.points import Points, as_index, shifted, within
+from xcpsi._engine.running.reads import Read
 
 Chunk = tuple[int, ...]  # its index along each axis
 Place = tuple[Any, ...]  # an index into a chunk
@@ -25,8 +26,7 @@ def edges_of(values: Any) -> list[Ints]:
 
 
 def cover(edges: list[Ints], read: Read) -> Cover:
-    components = read.components or range(edges[1][-1])
-    axes = list(map(_by_chunk, edges, (read.problems, components, read.points)))
+    axes = list(map(_by_chunk, edges, read.box))
     places = list(product(*(axis.values() for axis in axes)))
     return Cover(tuple(map(len, axes)), list(product(*axes)), places)
 

@@ -13,21 +13,19 @@ from xcpsi._engine.running.chunks import cover, edges_of, read_from
 from xcpsi._engine.running.plans import Graph, Plan, Reference, Step, is_annotated, plan_for
 from xcpsi._engine.running.progress import Progress
 from xcpsi._engine.running.reads import Read
+from xcpsi._engine.running.runners import Calls, Runner
 from xcpsi._engine.running.schedulers import Scheduler, n_threads, users_scheduler
 from xcpsi._lazy import lives_on_cluster
 
 
-class GraphRunner:
+class GraphRunner(Runner):
     def __init__(self, values: Any, progress: Progress):
-        self.values, self._progress = values, progress
+        super().__init__(values, progress)
         self._numbers = count()
         self._steps: dict[int, Step] = {}
         self._known: dict[int, Any] = {}
         self._checksums: dict[Any, int] = {}
         self._has_computed = False
-
-    def on(self, values: Any) -> "GraphRunner":
-        return GraphRunner(values, self._progress)
 
     def share(self, value: Any) -> Any:
         number = next(self._numbers)
@@ -37,9 +35,7 @@ class GraphRunner:
     def call(self, task: Callable[..., Any], *args: Any) -> Any:
         return self._record(Step(getattr(task, "__name__", "call").strip("_"), task, args))
 
-    def map(
-        self, stage: str, task: Callable[..., Any], calls: list[tuple[Any, ...]], seconds: float
-    ) -> list[Any]:
+    def map(self, stage: str, task: Callable[..., Any], calls: Calls, seconds: float) -> list[Any]:
         return [
             self._record(Step(stage, self._progress.run, (stage, index, len(calls), task, *args)))
             for index, args in enumerate(calls)

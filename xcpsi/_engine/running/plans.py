@@ -86,7 +86,10 @@ class Graph:
         def resolved(arg: Any) -> Any:
             if isinstance(arg, Reference):
                 return nodes[arg.number]
-            return values_at(arg) if isinstance(arg, Read) else arg
+            if not isinstance(arg, Read):
+                return arg
+            values = values_at(arg)
+            return values if arg.blanks is None else Task(None, arg.blanks.blanked, values)
 
         for number, step in plan.steps.items():
             nodes[number] = self.add(step.name, step.task, *map(resolved, step.args))

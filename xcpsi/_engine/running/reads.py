@@ -3,46 +3,48 @@
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from xcpsi._core.types import Ints
-
-Points = range | Ints  # ascending indices along the whole array
-
-
-def as_index(points: Points) -> slice | Ints:
-    return slice(points.start, points.stop) if isinstance(points, range) else points
-
-
-def shifted(points: Points, origin: int) -> Points:
-    if isinstance(points, range):
-        return range(points.start - origin, points.stop - origin)
-    return points - origin
-
-
-def within(points: Points, span: range) -> Points:
-    if isinstance(points, range):
-        return range(max(points.start, span.start), min(points.stop, span.stop))
-    return points[slice(*np.searchsorted(points, [span.start, span.stop]))]
+from xcpsi._core.arrays import blocks
+from xcpsi._engine.points import Points, as_index
+from xcpsi._engine.skipped import Skipped
 
 
 class Read(NamedTuple):
-    """Some components of some problems, at some points."""
-
     problems: range
+    components: range
     points: Points
-    components: range | None = None  # None for all
+    blanks: Skipped | None = None  # where the task is to find NaN, counted within what it reads
 
-    def selector(self) -> tuple[Any, ...]:
-        """An index into the whole array."""
-        rows = np.s_[:] if self.components is None else as_index(self.components)
-        return as_index(self.problems), rows, as_index(self.points)
+    @property
+    def box(self) -> tuple[range, range, Points]:
+        return self.problems, self.components, self.points
 
-    def size(self, n_components: int) -> int:
-        """The number of values, in an array with so many components."""
-        return len(self.problems) * len(self.components or range(n_components)) * len(self.points)
+    def without(self, skipped: Skipped) -> "Read":
+        return self._replace(blanks=skipped.within(*self.box))
+
+    def in_layers(self, n_layers: int, n_problems: int) -> list["Read"]:
+        """The same part of each of several arrays, which were concatenated along the problems."""
+        firsts = (self.problems.start + layer * n_problems for layer in range(n_layers))
+        return [self._replace(problems=range(top, top + len(self.problems))) for top in firsts]
+
+    def cut_from(self, values: Any) -> Any:
+        part = values[tuple(map(as_index, self.box))]
+        return part if self.blanks is None else self.blanks.blanked(part)
+
+    @property
+    def size(self) -> int:
+        return len(self.problems) * len(self.components) * len(self.points)
 
     def identity(self) -> Hashable:
-        """Equal for reads of the same values."""
+        """Equal for reads of the same part."""
         points = self.points if isinstance(self.points, range) else self.points.tobytes()
-        return self.problems, points, self.components
+        return self.problems, self.components, points
+
+
+def whole_series(shape: tuple[int, ...], points: Points, n_values: int) -> list[Read]:
+    """All the series in their order, with about `n_values` in each read."""
+    n_rows = n_values // len(points)
+    return [
+        Read(problems, components, points)
+        for problems in blocks(shape[0], n_rows // shape[1])
+        for components in blocks(shape[1], n_rows)
+    ]

@@ -1,11 +1,11 @@
 """Where the tasks run. A runner returns results, or references to them that it accepts again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Protocol
+from itertools import islice
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xcpsi._engine.running.progress import Progress
 from xcpsi._engine.running.reads import Read
@@ -13,62 +13,33 @@ from xcpsi._engine.running.reads import Read
 # Below this much work, threads cost more than they gain.
 _WORTH_THREADS_SECONDS = 0.05
 
+Calls = Sequence[tuple[Any, ...]]  # the arguments of each task
 
-class Runner(Protocol):
-    """A `Read` among the arguments stands for the values that it selects.
 
-    A large array is read in the order of the tasks. One runner serves a whole call, so that all its
-    tasks see the same values.
+class Runner:
+    """Runs each stage at once on a NumPy array, in threads if it is large enough.
+
+    A `Read` among a task's arguments stands for the values that it selects. A large array is read
+    in the order of the tasks. One runner serves a whole call, so that all see the same values.
     """
 
-    @property
-    def values(self) -> Any:
-        """The array that it reads."""
+    def __init__(self, values: Any, progress: Progress):
+        self.values, self._progress = values, progress
 
-    def on(self, values: Any) -> "Runner":
-        """One for an array that was made from that."""
+    def on(self, values: Any) -> Self:
+        """One for an array that was made from this one's."""
+        return type(self)(values, self._progress)
 
     def share(self, value: Any) -> Any:
         """An argument that many tasks take."""
-
-    def call(self, task: Callable[..., Any], *args: Any) -> Any:
-        """Run one quick task."""
-
-    def map(
-        self, stage: str, task: Callable[..., Any], calls: list[tuple[Any, ...]], seconds: float
-    ) -> list[Any]:
-        """Run independent tasks that together take about `seconds`."""
-
-    def fetch(self, results: list[Any]) -> list[Any]:
-        """The results themselves, now."""
-
-    def deliver(self, result: Any) -> Any:
-        """The result in the form for the caller: itself, or a dask Delayed.
-
-        A Delayed has work left to do only if nothing has been fetched.
-        """
-
-
-class MemoryRunner:
-    """Runs each stage at once on a NumPy array, in threads if it is large enough."""
-
-    def __init__(self, values: NDArray[Any], progress: Progress):
-        self.values, self._progress = values, progress
-
-    def on(self, values: NDArray[Any]) -> Runner:
-        return MemoryRunner(values, self._progress)
-
-    def share(self, value: Any) -> Any:
         return value
 
     def call(self, task: Callable[..., Any], *args: Any) -> Any:
-        return task(
-            *(self.values[arg.selector()] if isinstance(arg, Read) else arg for arg in args)
-        )
+        """Run one quick task."""
+        return task(*(arg.cut_from(self.values) if isinstance(arg, Read) else arg for arg in args))
 
-    def map(
-        self, stage: str, task: Callable[..., Any], calls: list[tuple[Any, ...]], seconds: float
-    ) -> list[Any]:
+    def map(self, stage: str, task: Callable[..., Any], calls: Calls, seconds: float) -> list[Any]:
+        """Run independent tasks that together take about `seconds`."""
         tasks = [
             partial(self._progress.run, stage, index, len(calls), self.call, task, *args)
             for index, args in enumerate(calls)
@@ -85,16 +56,25 @@ class MemoryRunner:
             self._progress.close()
             raise
 
+    def map_groups(
+        self, stage: str, task: Callable[..., Any], groups: Sequence[Calls], seconds: float
+    ) -> list[list[Any]]:
+        """As one stage, with the results grouped as the calls are."""
+        results = iter(self.map(stage, task, [call for own in groups for call in own], seconds))
+        return [list(islice(results, len(own))) for own in groups]
+
     def fetch(self, results: list[Any]) -> list[Any]:
+        """The results themselves, now."""
         return results
 
     def deliver(self, result: Any) -> Any:
+        """The result for the caller. If it is lazy and nothing was fetched, it has work left."""
         return result
 
 
 def runner_for(values: Any, progress: bool | None) -> Runner:
     if isinstance(values, np.ndarray):
-        return MemoryRunner(values, Progress(progress))
+        return Runner(values, Progress(progress))
     from xcpsi._engine.running.graph_runner import GraphRunner
 
     return GraphRunner(values, Progress(progress))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcpsi._core.arrays import blocks
 from xcpsi._core.limits import require_room
 from xcpsi._core.segments.scaling import default_penalty
 from xcpsi._core.segments.segmenter import Segmenter
@@ -13,7 +14,7 @@ from xcpsi._core.segments.sites import BLOCK, HALO
 from xcpsi._core.types import Floats
 from xcpsi._engine.blocks import Block
 from xcpsi._engine.job import Job
-from xcpsi._engine.running.reads import as_index
+from xcpsi._engine.points import as_index
 
 # Few enough for a task's arrays to stay in the processor's cache.
 _TASK_VALUES = 1 << 18
@@ -45,18 +46,13 @@ class Unit(Block[Segmenter]):
         return self.sequence.penalties[as_index(self.problems)]
 
     def component_blocks(self) -> list[range]:
-        height = max(1, _TASK_VALUES // (len(self.problems) * self.n_points))
-        tops = range(0, self.n_components, height)
-        return [range(top, min(top + height, self.n_components)) for top in tops]
+        return blocks(self.n_components, _TASK_VALUES // (len(self.problems) * self.n_points))
 
     def tiles(self, n_locations: int) -> list[Tile]:
         width = max(_TILE_TASKS * _TASK_VALUES // self.n_components // BLOCK * BLOCK, 4 * HALO)
         return [
-            Tile(
-                range(left, min(left + width, n_locations)),
-                range(max(left - HALO, 0), min(left + width + HALO, n_locations)),
-            )
-            for left in range(0, n_locations, width)
+            Tile(core, range(max(core.start - HALO, 0), min(core.stop + HALO, n_locations)))
+            for core in blocks(n_locations, width)
         ]
 
 

@@ -27,7 +27,7 @@ class Findings(NamedTuple):
     # "score" is the series' own, and the location is still to be chosen from the `options`.
     pairs: dict[str, NDArray[Any]]
     # Tests for a "pair" to take if its location turns out to lie from "earliest" to "latest".
-    better: dict[str, NDArray[Any]]
+    offers: dict[str, NDArray[Any]]
     options: Options
     screening: Screening
 
@@ -52,15 +52,8 @@ def segment_block(
     # A copy, as the arrays that a worker receives may be read-only, which would compile anew.
     discounts = subset(discounts, np.arange(len(discounts.series)))
     noise = unit.noise.serial(problems, rows, autocovariance)
-    found = segment(
-        block,
-        noise,
-        autocovariance,
-        unit.penalties[problems],
-        discounts,
-        unit.detector,
-        unit.noise.tails(len(unit.problems), components),
-    )
+    penalties, tails = unit.penalties[problems], unit.covariance.tails_of(problems, rows)
+    found = segment(block, noise, autocovariance, penalties, discounts, unit.detector, tails)
     _check_precision(unit, found)
     if (doubt := unit.sequence.doubt) is not None:
         series = np.stack([unit.problems.start + problems, rows])
@@ -70,23 +63,18 @@ def segment_block(
     return found, screening
 
 
-def examine(
-    unit: Unit,
-    components: range,
-    discounts: Discounts,
-    confidence: float | None,
-    values: NDArray[Any],
-) -> Findings:
-    """Segment a block of series, and test their changes unless `confidence` is None."""
+def examine(unit: Unit, components: range, discounts: Discounts, values: NDArray[Any]) -> Findings:
+    """Segment a block of series, and test their changes if the job has a method."""
+    confidence = unit.confidence
     found, screening = segment_block(unit, components, discounts, values)
     changes, points = reported_changes(found), found.series.points
     rows = changes.rows
-    places = found.places(rows, changes.knots, changes.allowed, confidence or 0.0)
+    places = found.places(rows, changes.knots, changes.allowed, confidence)
     options = options_of(places, points, changes, found.changes.knots[:, 1])
     problems, in_block = np.divmod(rows, len(components))
     pairs = {"problem": problems, "component": components.start + in_block, "score": changes.scores}
 
-    if confidence is None or not len(rows):
+    if unit.method is None or not len(rows):
         return Findings(pairs | _in_points(points, rows, changes.stretches), {}, options, screening)
     tested = estimate_changes(found, changes, confidence)
     offers = better_tests(found, changes, tested.estimates.log_p, options, confidence)

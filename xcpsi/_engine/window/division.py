@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from xcpsi._core.arrays import blocks
 from xcpsi._core.limits import require_room
 from xcpsi._core.window.changes import Footprint, footprint
 from xcpsi._core.window.detector import Detector
@@ -38,9 +39,8 @@ class Unit(Block[Detector]):
         return self._columns_by(_TEST_TILE_FACTOR * _TILE_VALUES)
 
     def _columns_by(self, n_values: int) -> list[range]:
-        n_columns = self.footprint.n_columns
         width = max(n_values // self.n_components, _FEWEST_TILE_WINDOWS * self.detector.window)
-        return [range(left, min(left + width, n_columns)) for left in range(0, n_columns, width)]
+        return blocks(self.footprint.n_columns, width)
 
     def window_points(self, tile: range) -> range:
         """The points in the windows of a tile's columns."""

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from xcpsi._core.types import Floats
+from xcpsi._engine.blocks import by_sequence
 from xcpsi._engine.job import Job
-from xcpsi._engine.outcome import LeftOut, Outcome, Run, gather
+from xcpsi._engine.outcome import Outcome, Run, gather
 from xcpsi._engine.running.runners import Runner
 from xcpsi._engine.screening import value_range
 from xcpsi._engine.window import tasks
@@ -29,7 +28,7 @@ def run(job: Job, runner: Runner) -> Run:
     if None in counts:
         decisions = runner.fetch(decisions)
         n_changes = _count_changes(job, work, decisions)
-        penalties = _used_penalties(job, work, decisions)
+        penalties = by_sequence(work, (decision.penalties for decision in decisions))
 
     calls, seconds, references = [], 0.0, []
     for unit, reference, decision in zip(work, shared, decisions, strict=True):
@@ -45,36 +44,27 @@ def run(job: Job, runner: Runner) -> Run:
     stage = "naming components" if job.method is None else "testing"
     findings = runner.map(stage, tasks.examine, calls, seconds)
 
-    origins = [(unit.sequence_index, unit.problems.start) for unit in work]
-    outcome = runner.call(_gather, origins, *references, *findings)
+    outcome = runner.call(_gather, len(work), *references, *findings)
     return Run(runner.deliver(outcome), n_changes, penalties)
 
 
 def decide_all(work: list[Unit], shared: list[Any], runner: Runner) -> list[Any]:
     """The decision of each unit. `shared` holds the runner's references to the units."""
-    n_values = sum(len(unit.problems) * unit.n_components * unit.n_points for unit in work)
-    seconds = n_values * _SCORING_SECONDS_PER_VALUE
-
-    calls: list[tuple[Any, ...]] = [
-        (unit.read(unit.window_points(tile)),) for unit in work for tile in unit.tiles
+    seconds = _SCORING_SECONDS_PER_VALUE * sum(unit.n_values for unit in work)
+    reads = [{tile: unit.read(unit.window_points(tile)) for tile in unit.tiles} for unit in work]
+    extremes = runner.map_groups(
+        "checking", value_range, [list(zip(own.values())) for own in reads], seconds / 3
+    )
+    screened = [
+        (reference, runner.call(tasks.screen_unit, reference, *own))
+        for reference, own in zip(shared, extremes, strict=True)
     ]
-    ranges = iter(runner.map("checking", value_range, calls, seconds / 3))
-    screenings = [
-        runner.call(tasks.screen_unit, reference, *islice(ranges, len(unit.tiles)))
-        for unit, reference in zip(work, shared, strict=True)
+    groups = [
+        [(*common, tile, read) for tile, read in own.items()]
+        for common, own in zip(screened, reads, strict=True)
     ]
-
-    screened = list(zip(work, shared, screenings, strict=True))
-    calls = [
-        (reference, screening, tile, unit.read(unit.window_points(tile)))
-        for unit, reference, screening in screened
-        for tile in unit.tiles
-    ]
-    scores = iter(runner.map("scoring", tasks.score_tile, calls, seconds))
-    calls = [
-        (reference, screening, *islice(scores, len(unit.tiles)))
-        for unit, reference, screening in screened
-    ]
+    scores = runner.map_groups("scoring", tasks.score_tile, groups, seconds)
+    calls = [(*common, *own) for common, own in zip(screened, scores, strict=True)]
     return runner.map("selecting", tasks.decide, calls, seconds / 10)
 
 
@@ -96,21 +86,6 @@ def _count_changes(job: Job, work: list[Unit], decisions: list[tasks.Decision]) 
     return int(counts.max())
 
 
-def _used_penalties(
-    job: Job, work: list[Unit], decisions: list[tasks.Decision]
-) -> dict[int, Floats]:
-    """The penalties (P) of each sequence that was searched, by its index."""
-    penalties: dict[int, Floats] = {}
-    for unit, decision in zip(work, decisions, strict=True):
-        of_sequence = penalties.setdefault(unit.sequence_index, np.zeros(job.shape[0]))
-        of_sequence[unit.problems.start : unit.problems.stop] = decision.penalties
-    return penalties
-
-
-def _gather(origins: list[tuple[int, int]], *parts: Any) -> Outcome:
-    """`parts` holds a decision for each (sequence, first problem) origin, then the pairs."""
-    left_out = (
-        LeftOut(*origin, decision.screening.constant, decision.screening.without_noise)
-        for origin, decision in zip(origins, parts, strict=False)
-    )
-    return gather(parts[len(origins) :], left_out)
+def _gather(n_units: int, *parts: Any) -> Outcome:
+    """`parts` holds each unit's decision, and then the pairs."""
+    return gather(parts[n_units:], (decision.left_out for decision in parts[:n_units]))

@@ -15,8 +15,8 @@ from xcpsi._core.window.selection import largest_count
 from xcpsi._core.window.stretches import Excerpt
 from xcpsi._core.window.variance import complete_variance
 from xcpsi._engine.job import Sequence
-from xcpsi._engine.outcome import Pairs
-from xcpsi._engine.running.reads import as_index
+from xcpsi._engine.outcome import LeftOut, Pairs
+from xcpsi._engine.points import as_index
 from xcpsi._engine.screening import Screening, screen
 from xcpsi._engine.window.division import Unit
 
@@ -28,6 +28,7 @@ class Decision(NamedTuple):
     changes: Changes
     penalties: Floats  # (P)
     screening: Screening
+    left_out: LeftOut
 
 
 def screen_unit(unit: Unit, *ranges: Floats) -> Screening:
@@ -54,7 +55,7 @@ def decide(unit: Unit, screening: Screening, *tiles: Floats) -> Decision:
     changes = find_changes(scores, penalties, detector, unit.method, unit.footprint)
     if detector.n_changepoints is not None:
         _check_count(unit, scores, changes)
-    return Decision(changes, penalties, screening)
+    return Decision(changes, penalties, screening, unit.left_out(screening))
 
 
 def changes_in(changes: Changes, tile: range) -> Ints:
@@ -96,11 +97,8 @@ def widening(unit: Unit, changes: Changes, selected: Bools) -> Floats:
 
 def places_in_array(sequence: Sequence[Detector], locations: Ints) -> dict[str, Ints]:
     """From locations along the sequence, the changes and their stretches in the whole array."""
-    points, window, tolerance = (
-        sequence.points,
-        sequence.detector.window,
-        sequence.detector.tolerance,
-    )
+    points, detector = sequence.points, sequence.detector
+    window, tolerance = detector.window, detector.tolerance
 
     def at(offset: int) -> Ints:
         index = locations + offset

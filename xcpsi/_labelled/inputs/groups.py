@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from xcpsi._engine.running.reads import Points
+from xcpsi._engine.points import Points
 from xcpsi._labelled.inputs.labels import label_index
 from xcpsi._labelled.inputs.layout import Layout
 from xcpsi._noise.axes import label_key

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcpsi._checks import as_list
 from xcpsi._core.types import Floats
 from xcpsi._labelled.inputs.quantities import DataUnits, noise_factors, units_of, without_quantities
 from xcpsi._lazy import is_lazy
@@ -94,9 +95,7 @@ def names_in(setting: Any) -> list[Any]:
             f"covariates is a {type(setting).__name__}, not a name. Make it a coordinate with "
             "`assign_coords`, and give the name of that."
         )
-    if isinstance(setting, Iterable) and not isinstance(setting, str):
-        return list(dict.fromkeys(setting))
-    return [] if setting is None else [setting]
+    return [] if setting is None else list(dict.fromkeys(as_list(setting)))
 
 
 def with_covariates(data: xr.Dataset, covariates: Any) -> xr.Dataset:
@@ -143,7 +142,7 @@ def _component_dims(given: ComponentDim, others: tuple[str, ...]) -> tuple[str, 
                 "component_dim=() treats each series alone."
             )
         return others
-    names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    names = tuple(as_list(given))
     if any(name not in others for name in names) or len(set(names)) < len(names):
         raise ValueError(f"component_dim={given!r} must name distinct dimensions among {others}.")
     return names

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xcpsi._core.types import Floats, Ints
-from xcpsi._engine.running.reads import Points, as_index
+from xcpsi._engine.points import Points, as_index
 from xcpsi._labelled.inputs.groups import Group
 from xcpsi._labelled.inputs.labels import label_index
 from xcpsi._labelled.inputs.layout import Layout

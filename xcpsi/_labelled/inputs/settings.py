@@ -36,6 +36,10 @@ class Settings(NamedTuple):
     covariates: Any = None
     relative: Any = False
 
+    @classmethod
+    def among(cls, named: Mapping[Any, Any]) -> "Settings":
+        return cls(**{name: named[name] for name in cls._fields if name in named})
+
 
 OF_BACKGROUND = ("cycles", "trend", "covariates", "relative")
 _OF_WINDOW = ("window", "n_changepoints", "tolerance")
@@ -52,17 +56,11 @@ def sequences_of(
     check_choice("outliers", settings.outliers, ("auto", "skip", "keep"))
     has_window = settings.window is not None
     detectors = (_window_detectors if has_window else _segmenters)(settings, groups, method)
-    sequences = []
-    for group, detector, penalty in zip(
-        groups, detectors, by_group("penalty", settings.penalty, groups), strict=True
-    ):
-        penalties = None
-        if penalty is not None:
-            penalties = _penalties(
-                penalty, settings.standardize, n_problems, _where(settings, group)
-            )
-        sequences.append(Sequence(group.name, group.points, detector, penalties))
-    return sequences
+    penalties = by_group("penalty", settings.penalty, groups)
+    return [
+        Sequence(group.name, group.points, detector, _penalties(each, settings, n_problems, group))
+        for group, detector, each in zip(groups, detectors, penalties, strict=True)
+    ]
 
 
 def _where(settings: Settings, group: Group) -> str:
@@ -70,29 +68,28 @@ def _where(settings: Settings, group: Group) -> str:
 
 
 def _segmenters(settings: Settings, groups: list[Group], method: Method | None) -> list[Any]:
-    names = ("n_changepoints", "tolerance", "statistic", "standardize")
-    given = {name: getattr(settings, name) for name in names}
+    usual = Settings()._asdict() | {"method": "minimal"}
+    given = settings._asdict()
     given["method"] = next((name for name in METHODS if METHODS[name] == method), "minimal")
-    for (name, value), default in zip(
-        given.items(), (*(getattr(Settings(), n) for n in names), "minimal"), strict=True
-    ):
-        if np.ndim(value) or value != default:
+    for name in ("n_changepoints", "tolerance", "statistic", "standardize", "method"):
+        if np.ndim(given[name]) or given[name] != usual[name]:
             raise ValueError(
-                f"{name}={value!r:.60} belongs to the paper's detector, which needs a window. "
-                f"Give window=..., or leave {name} out to find segments of any length."
+                f"{name}={given[name]!r:.60} belongs to the paper's detector, which needs a "
+                f"window. Give window=..., or leave {name} out to find segments of any length."
             )
     longest = default_max_window(max(len(group.points) for group in groups))
-    sizes, windows = (by_group(name, getattr(settings, name), groups) for name in _OF_SEGMENTS)
+    sizes = _counts(settings, groups, "min_size", 1, _DEFAULT_MIN_SIZE)
+    return list(map(Segmenter, sizes, _counts(settings, groups, "max_window", 1, longest)))
+
+
+def _counts(
+    settings: Settings, groups: list[Group], name: str, least: int, default: int | None = None
+) -> list[int]:
+    """A setting's value for each group."""
+    values = by_group(name, getattr(settings, name), groups)
     return [
-        Segmenter(
-            whole_number(
-                "min_size", _DEFAULT_MIN_SIZE if size is None else size, 1, _where(settings, group)
-            ),
-            whole_number(
-                "max_window", longest if window is None else window, 1, _where(settings, group)
-            ),
-        )
-        for group, size, window in zip(groups, sizes, windows, strict=True)
+        whole_number(name, default if value is None else value, least, _where(settings, group))
+        for group, value in zip(groups, values, strict=True)
     ]
 
 
@@ -112,22 +109,18 @@ def _window_detectors(settings: Settings, groups: list[Group], method: Method | 
     if settings.standardize not in (True, False):
         raise TypeError(f"standardize={settings.standardize!r} must be True or False.")
 
-    detectors = []
-    values = (by_group(name, getattr(settings, name), groups) for name in _OF_WINDOW)
-    for group, window, count, tolerance in zip(groups, *values, strict=True):
-        where = _where(settings, group)
-        detector = Detector(
-            whole_number("window", window, 1, where),
-            whole_number("tolerance", tolerance, 0, where),
-            STATISTICS[settings.statistic],
-            bool(settings.standardize),
-            None
-            if settings.n_changepoints is None
-            else whole_number("n_changepoints", count, 0, where),
-            method is not None and method.hold_out,
-        )
-        _check_fit(detector, group, where)
-        detectors.append(detector)
+    windows = _counts(settings, groups, "window", 1)
+    tolerances = _counts(settings, groups, "tolerance", 0)
+    counts: list[Any] = [None] * len(groups)
+    if settings.n_changepoints is not None:
+        counts = _counts(settings, groups, "n_changepoints", 0)
+    scoring = STATISTICS[settings.statistic], bool(settings.standardize)
+    detectors = [
+        Detector(window, tolerance, *scoring, count, method is not None and method.hold_out)
+        for window, tolerance, count in zip(windows, tolerances, counts, strict=True)
+    ]
+    for detector, group in zip(detectors, groups, strict=True):
+        _check_fit(detector, group, _where(settings, group))
     return detectors
 
 
@@ -166,14 +159,16 @@ def _check_fit(detector: Detector, group: Group, where: str) -> None:
         )
 
 
-def _penalties(penalty: Any, standardize: bool, n_problems: int, where: str) -> Floats:
-    values = np.asarray(penalty)
+def _penalties(penalty: Any, settings: Settings, n_problems: int, group: Group) -> Floats | None:
+    if penalty is None:
+        return None
+    values, where = np.asarray(penalty), _where(settings, group)
     if values.dtype.kind not in "iuf" or values.shape not in ((), (n_problems,)):
         raise TypeError(
             f"penalty={penalty!r}{where} is not a number. Give the score that a change must earn."
         )
     # Without standardising, noise of small variance gives negative scores.
-    if not np.isfinite(values).all() or (standardize and (values < 0).any()):
+    if not np.isfinite(values).all() or (settings.standardize and (values < 0).any()):
         raise ValueError(
             f"penalty={penalty!r}{where} is out of range. Give a finite number, 0 or more."
         )

@@ -12,13 +12,12 @@ from xcpsi._core.types import Floats
 from xcpsi._core.window.detector import Detector
 from xcpsi._engine.job import Sequence
 from xcpsi._engine.noise.estimating import fit_problems, pooled_sums
-from xcpsi._engine.noise.inspecting import Inspected
-from xcpsi._engine.running.runners import Runner, runner_for
+from xcpsi._engine.running.runners import runner_for
 from xcpsi._labelled.inputs.groups import Group, by_group
 from xcpsi._labelled.inputs.layout import Layout
 from xcpsi._labelled.inputs.settings import Settings
 from xcpsi._labelled.preparation.background.taking import Frame
-from xcpsi._labelled.preparation.cleaning import clean
+from xcpsi._labelled.preparation.cleaning import Cleaned, Rules, clean
 from xcpsi._noise.automatic.fit import Fit
 from xcpsi._noise.automatic.terms import basis
 from xcpsi._noise.axes import axis_of
@@ -37,12 +36,14 @@ def estimate_noise(
 ) -> Noise:
     check_choice("model", model, ("auto", "independent", "ar1"))
     frame, runner = Frame.whole(layout, settings.by), runner_for(layout.values(), progress)
-    window = largest_window("window", window, frame.groups) if model == "auto" else None
-    runner, inspected, _ = clean(frame, runner, settings, True, model == "auto", True)
-    if inspected is not None:
-        return automatic_noise(layout, runner, frame.groups, inspected, window, False)
+    is_automatic = model == "auto"
+    window = largest_window("window", window, frame.groups) if is_automatic else None
+    rules = Rules(searches=True, skips=is_automatic, has_levels=is_automatic)
+    cleaned = clean(frame, runner, settings, rules)
+    if is_automatic:
+        return automatic_noise(frame, cleaned, window, advises=False)
     sequences = [group.points for group in frame.groups]
-    pooled = Noise(*pooled_parameters(pooled_sums(runner, layout.shape, sequences), model))
+    pooled = Noise(*pooled_parameters(pooled_sums(cleaned.runner, layout.shape, sequences), model))
     source = f"estimated with model={model!r}"
     return Noise._from_model(pooled._model._replace(source=source, units=layout.units.binding))
 
@@ -54,20 +55,15 @@ def largest_window(name: str, setting: Any, groups: list[Group]) -> int:
     return min(max(whole_number(name, each, 1) for each in windows), max(longest // 2, 1))
 
 
-def automatic_noise(
-    layout: Layout,
-    runner: Runner,
-    groups: list[Group],
-    inspected: Inspected,
-    window: int,
-    advises: bool,
-) -> Noise:
-    """Of the live points, at each series' usual level."""
-    fits = fit_problems(runner, layout.shape, [group.points for group in groups], inspected, window)
+def automatic_noise(frame: Frame, cleaned: Cleaned, window: int, advises: bool) -> Noise:
+    """Of the live points, at each series' usual level. It `advises` references that would help."""
+    assert cleaned.inspected is not None
+    layout, sequences = frame.layout, [group.points for group in frame.groups]
+    fits = fit_problems(cleaned.runner, layout.shape, sequences, cleaned.inspected, window)
     _warn_of_doubts(layout, fits)
     if advises:
         _advise_references([each for fit in fits for each in fit.factors])
-    dims = (*layout.problem_dims, *layout.component_dims)
+    dims = layout.series_dims
     axes = tuple(axis_of(layout.data, dim, dim in layout.component_dims) for dim in dims)
     source = "estimated with model='auto'"
     return Noise._from_model(

@@ -19,7 +19,7 @@ def warn_of_skipped(layout: Layout, inspected: Inspected) -> None:
             f"Values far from all others look like fill values or faults, and count as missing: "
             f"{values}. Set them to NaN to silence this warning. {advice}"
         )
-    counts, name = inspected.skipped.counts(), layout.series_names()
+    counts, name = inspected.marks.skipped.counts(), layout.series_names()
     many = np.flatnonzero(counts > max(_MANY * layout.shape[2], _FEW))
     if len(many):
         worst = many[np.argsort(-counts[many], kind="stable")[:3]]
@@ -29,10 +29,8 @@ def warn_of_skipped(layout: Layout, inspected: Inspected) -> None:
             f"Many points are outliers, stuck or interpolated, and count as missing: {series}"
             f"{more}, of {layout.shape[2]:,}. {advice}"
         )
-    ending = np.flatnonzero(inspected.traits.ends_on_outlier)
-    if len(ending):
-        more = f" and {len(ending) - 3} more" if len(ending) > 3 else ""
+    if (is_ending := inspected.traits.ends_on_outlier).any():
         warn(
-            f"The last points of {listing(map(name, ending[:3]))}{more} were skipped as outliers. "
+            f"The last points of {layout.some_series(is_ending)} were skipped as outliers. "
             f"They may be the start of a change, which takes three points to tell. {advice}"
         )

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from xcpsi._engine.running.reads import Read
-from xcpsi._engine.running.skipping import Skipped
+from xcpsi._core.types import Bools
+from xcpsi._engine.skipped import Skipped
 from xcpsi._labelled.preparation.background.taking import Taken, recorded_in
 from xcpsi._labelled.reading.ties import Tied
-from xcpsi._lazy import is_lazy
+from xcpsi._lazy import by_chunks
 
 
 def analysed_values(tied: Tied) -> Any:
@@ -34,23 +34,8 @@ def background_values(tied: Tied) -> Any | None:
 
 def skipped_mask(tied: Tied) -> Any:
     """(P, D, N), lazy if the data is, of which it reads nothing."""
-    values = tied.layout.values()
-    if not is_lazy(values):
-        return tied.skipped.mask()
-    import dask
-    import dask.array
-
-    return dask.array.map_blocks(
-        _mask_of_chunk,
-        dask.delayed(tied.skipped, traverse=False, pure=True),
-        chunks=values.chunks,
-        dtype=bool,
-        meta=np.empty((0, 0, 0), bool),
-    )
+    return by_chunks(_mask_within, tied.layout.values(), bool, tied.skipped)
 
 
-def _mask_of_chunk(skipped: Skipped, block_info: Any = None) -> Any:
-    problems, components, points = (range(*ends) for ends in block_info[None]["array-location"])
-    if not (problems and components and points):
-        return np.zeros(block_info[None]["chunk-shape"], bool)
-    return skipped.within(Read(problems, points, components)).mask()
+def _mask_within(skipped: Skipped, *box: range) -> Bools:
+    return skipped.within(*box).mask()

@@ -5,6 +5,7 @@ import numpy as np
 from xcpsi._core.types import Bools, Ints
 from xcpsi._engine.noise.inspecting import inspect_all
 from xcpsi._engine.running.runners import runner_for
+from xcpsi._engine.skipped import Skipped
 from xcpsi._labelled.reading.pair_list import Reading
 from xcpsi._labelled.reading.recognition import Candidate
 from xcpsi._labelled.results import schema, stamps
@@ -71,8 +72,8 @@ def _placed(
 def _inspected(array: Candidate, skips: bool) -> Part:
     layout, sequences = array.layout, [group.points for group in array.groups]
     found = inspect_all(runner_for(layout.values(), None), layout.shape, sequences)
-    arrays = inspection_arrays(found.skipped if skips else None, found.levels)
-    return Part.whole(arrays, layout, array.groups)
+    skipped = found.marks.skipped if skips else Skipped.none(layout.shape)
+    return Part.whole(inspection_arrays(skipped, found.levels), layout, array.groups)
 
 
 def _of_old_formats(reading: Reading, array: Candidate, data_stamps: set[int]) -> list[Part]:

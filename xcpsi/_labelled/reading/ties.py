@@ -8,7 +8,7 @@ import xarray as xr
 
 from xcpsi._core.types import Bools, Ints
 from xcpsi._engine.outcome import count_changes
-from xcpsi._engine.running.skipping import Skipped
+from xcpsi._engine.skipped import Skipped
 from xcpsi._labelled.inputs.groups import Group, label_key
 from xcpsi._labelled.inputs.labels import loaded_labels, places_among
 from xcpsi._labelled.inputs.layout import Layout

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from xcpsi._core.arrays import ranges
 from xcpsi._core.levels import Levels
 from xcpsi._core.types import Ints
-from xcpsi._engine.running.skipping import Skipped
+from xcpsi._engine.skipped import Skipped
 from xcpsi._labelled.inputs.groups import Group
 from xcpsi._labelled.inputs.labels import data_labels, loaded_labels, places_among
 from xcpsi._labelled.inputs.layout import Layout
@@ -86,9 +86,9 @@ class Part(NamedTuple):
         return Levels.from_table(profile, table[:, np.argsort(self.points)])
 
 
-def inspection_arrays(skipped: Skipped | None, levels: Levels | None) -> Arrays:
+def inspection_arrays(skipped: Skipped, levels: Levels | None) -> Arrays:
     """Ascending indices are kept as their differences, which are small."""
-    ends = np.empty(0) if skipped is None else np.stack([skipped.starts, skipped.stops], 1).ravel()
+    ends = np.stack([skipped.starts, skipped.stops], 1).ravel()
     arrays = {"skipped": _narrow(np.diff(ends, prepend=0))}
     if levels is not None:
         arrays["level_profiles"] = _narrow(levels.profile)

@@ -15,7 +15,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xcpsi._core.types import Ints
-from xcpsi._engine.running.reads import as_index
+from xcpsi._engine.points import as_index
 from xcpsi._labelled.inputs.groups import Group
 from xcpsi._labelled.inputs.labels import loaded_labels
 from xcpsi._labelled.inputs.layout import Layout

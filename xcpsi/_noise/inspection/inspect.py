@@ -30,7 +30,7 @@ class Traits(NamedTuple):
 class Inspection(NamedTuple):
     skipped: Bools  # (R, n)
     unread: Bools  # (R, n): no readings with noise, whatever the background
-    exact: Bools  # (R, n): levels without noise, which are analysed but tell nothing of the noise
+    unmeasured: Bools  # (R, n): skipped, or levels without noise, which tell nothing of it
     fill_values: Floats  # the distinct ones
     levels: Floats | None  # (R, n): relative to each series' usual level; None if they are all 1
     excess: Floats  # see `cell_excess`
@@ -78,4 +78,4 @@ def inspect(
     if cells is not None:
         excess = cell_excess(series, resolution, usual, cells)
     traits = Traits(resolution, usual, runs.is_staircase, ends_on_outlier, kept)
-    return Inspection(skipped, unread, runs.exact, fills, levels, excess, traits)
+    return Inspection(skipped, unread, skipped | runs.exact, fills, levels, excess, traits)

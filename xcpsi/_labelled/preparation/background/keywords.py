@@ -1,7 +1,6 @@
 """The keywords ``cycles``, ``trend``, ``covariates`` and ``relative``, checked and resolved."""
 
 import json
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import xarray as xr
 from xcpsi._background.cohort import FEWEST_FOR_A_MAJORITY
 from xcpsi._background.request import Axis, Request
 from xcpsi._background.terms.cycles import FEWEST_CYCLES
+from xcpsi._checks import as_list
 from xcpsi._core.types import Ints
 from xcpsi._labelled.inputs.layout import Layout, names_in, real_values
 from xcpsi._labelled.inputs.settings import Settings
@@ -31,13 +31,7 @@ def _is_flag(setting: Any) -> bool:
 
 
 def _listed(setting: Any) -> list[Any]:
-    if isinstance(setting, xr.DataArray | np.ndarray):
-        return list(np.ravel(setting))
-    return (
-        list(setting)
-        if isinstance(setting, Iterable) and not isinstance(setting, str)
-        else [setting]
-    )
+    return as_list(np.ravel(setting) if isinstance(setting, xr.DataArray | np.ndarray) else setting)
 
 
 def request_of(settings: Settings, layout: Layout, timeline: Timeline, axis: Axis) -> Request:

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from xcpsi._background.model import Points, Steps, Terms
+from xcpsi._background.model import Steps, Terms, Times
 from xcpsi._background.request import Axis, Request
 from xcpsi._core.arrays import subset
 from xcpsi._core.doubt import Doubt
 from xcpsi._core.types import Ints
 from xcpsi._engine.background.fitting import fit_backgrounds
 from xcpsi._engine.background.values import Background, values_of
+from xcpsi._engine.running.reads import whole_series
 from xcpsi._engine.running.runners import Runner
-from xcpsi._engine.running.skipping import Skipped
+from xcpsi._engine.skipped import Skipped
 from xcpsi._labelled.inputs.groups import Group, groups_of
 from xcpsi._labelled.inputs.layout import Layout
 from xcpsi._labelled.preparation.background.keywords import covariates_of, refuse_steps
@@ -66,20 +67,17 @@ class Taken:
         order, axis = self.frame.order, self.frame.axis
         ranks = np.full(data.shape[2], -1)
         ranks[order] = np.arange(len(order))
-        points = Points(axis.times[ranks], axis.centred[ranks], axis.groups[ranks], ranks)
+        points = Times(axis.times[ranks], axis.centred[ranks], axis.groups[ranks], ranks)
         background = Background(self.terms, points, self.steps, self.analysed * len(order))
         return values_of(background, data, covariates_of(self.frame.layout, self.covariates))
 
     def doubts(self) -> dict[str, Doubt]:
         """By the key of each group."""
         shape, axis = self.frame.layout.shape[:2], self.frame.axis
-        inflations, times = (
-            self.terms.inflations.reshape(shape),
-            np.split(axis.times, axis.borders[1:]),
-        )
+        by_group = zip(self.terms.tilts.T, np.split(axis.times, axis.borders[1:]), strict=True)
         return {
-            group.key: Doubt(inflations, tilts.reshape(shape), own)
-            for group, tilts, own in zip(self.frame.groups, self.terms.tilts.T, times, strict=True)
+            group.key: Doubt(self.terms.inflations.reshape(shape), tilts.reshape(shape), times)
+            for group, (tilts, times) in zip(self.frame.groups, by_group, strict=True)
         }
 
     def arrays(self) -> Arrays:
@@ -94,18 +92,14 @@ def fitted_to(
     request: Request,
     names: list[str],
     unread: Skipped,
-    n_rows: int | None = None,
+    n_values: int | None = None,
 ) -> Taken:
-    """To all the series, or to the first `n_rows` or so."""
-    layout, covariates = frame.layout, covariates_of(frame.layout, names)
+    """To all the series, or to the first ones that hold about `n_values`."""
+    shape, covariates = frame.layout.shape, covariates_of(frame.layout, names)
     refuse_steps(names, covariates, frame.order, frame.axis)
-    n_problems, n_components, n_points = shape = layout.shape
-    if n_rows is not None:
-        shape = (
-            min(n_problems, max(n_rows // n_components, 1)),
-            min(n_components, n_rows),
-            n_points,
-        )
+    if n_values is not None:
+        problems, components, _ = whole_series(shape, range(shape[2]), n_values)[0].box
+        shape = len(problems), len(components), shape[2]
     terms, steps = fit_backgrounds(
         runner, shape, frame.order, frame.axis, request, covariates, unread
     )
