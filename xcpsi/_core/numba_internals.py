@@ -4,6 +4,7 @@ import contextlib
 import copy
 import pickle
 import zlib
+from functools import cache
 from typing import Any
 
 _SPEED_OPTIONS = {
@@ -12,6 +13,7 @@ _SPEED_OPTIONS = {
     "_nrt": False,
     # Every entry point that is left out saves compile time.
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,  # They serve array expressions, of which kernels have none.
 }
 # Later releases compile in the usual way until they have been tried, as a mistake here can crash.
 _NEWEST_TRIED = (0, 68)
@@ -31,23 +33,46 @@ def speed_options(called_from_python: bool) -> dict[str, Any]:
     return known | {"pipeline_class": _for_kernel if called_from_python else _for_subroutine}
 
 
+@cache
+def _equal_flags() -> type:
+    """Numba looks up each built-in by the caller's flags, which are slow to compare.
+
+    Those of xcpsi's functions differ in nothing that a built-in needs, so all count as equal.
+    """
+    from numba.core.compiler import Flags
+
+    class EqualFlags(Flags):
+        def __eq__(self, other: object) -> bool:
+            return isinstance(other, EqualFlags)
+
+        def __hash__(self) -> int:
+            return 0
+
+    return EqualFlags
+
+
 def _for_kernel(*args: Any) -> Any:
-    """A compiler that spends no effort on the wrapper that unpacks Python's arguments."""
+    """A compiler that optimises once, and not the wrapper that unpacks Python's arguments."""
     from numba.core.compiler import Compiler
 
     compiler = Compiler(*args)
-    library = compiler.state.library = compiler.state.targetctx.codegen().create_library("xcpsi")
+    compiler.state.flags = _equal_flags()(compiler.state.flags)
+    codegen = compiler.state.targetctx.codegen()
+    library = compiler.state.library = codegen.create_library("xcpsi")
     library.enable_object_caching()
-    library._optimize_functions = lambda module: None  # The whole module's passes follow.
-    usual = library.add_ir_module
 
-    def add_ir_module(module: Any) -> None:
+    def optimise() -> None:
+        passes, builder = codegen._module_pass_manager()
+        passes.run(library._final_module, builder)
+
+    def add_ir_module(module: Any, usual: Any = library.add_ir_module) -> None:
         for function in module.functions:
             if function.name.startswith("_ZN7cpython"):
                 function.attributes.update(("noinline", "optnone"))
         usual(module)
 
-    library.add_ir_module = add_ir_module
+    library._optimize_functions = lambda module: None
+    library._optimize_final_module, library.add_ir_module = optimise, add_ir_module
     return compiler
 
 

@@ -9,6 +9,12 @@ from xcpsi._core.jit import inlined, subroutine
 Quadratic = tuple[float, float, float]
 
 
+@inlined
+def square(value: float) -> float:
+    """Numba compiles a loop for ``**``."""
+    return value * value
+
+
 @subroutine
 def roots(c0: float, c1: float, c2: float) -> tuple[float, float]:
     """The real roots in order, NaN if there are none. One is infinite if ``c2`` is zero."""

@@ -39,13 +39,26 @@ def dilution_of(taps: Floats) -> Floats:
 
 def normal_scores(z: Floats, shapes: Floats) -> Floats:
     """The standard normal values that are as rare as `z` (T, ...), in standard errors."""
-    farthest = np.full((len(z), *[1] * (z.ndim - 1)), _RAREST)
-    low, high = (effects_at(side * farthest, shapes) for side in (-1, 1))
-    near = np.clip(z, np.minimum(low, -_FARTHEST), np.maximum(high, _FARTHEST))
+    near = np.clip(z, *_joints(shapes, z.ndim))
     width, centre, scale = _family(shapes, z.ndim)
     scores = width * np.sinh((np.arcsinh(centre + near / scale) - np.arcsinh(centre)) / 2)
     beyond = (z**2 - near**2) * np.square(_FARTHEST / np.maximum(np.abs(near), _FARTHEST))
     return np.where(z == near, scores, np.sign(z) * np.sqrt(scores**2 + beyond))
+
+
+def effects_with(scores: Floats, shapes: Floats) -> Floats:
+    """The inverse of `normal_scores`."""
+    joints = (normal_scores(each, shapes) for each in _joints(shapes, scores.ndim))
+    inner = np.clip(scores, *joints)
+    near = effects_at(inner, shapes)
+    return np.sign(scores) * np.sqrt(near**2 + (scores**2 - inner**2) * np.square(near / _FARTHEST))
+
+
+def _joints(shapes: Floats, n_dims: int) -> tuple[Floats, Floats]:
+    """The effects from which on the tails fall as normal ones do."""
+    rarest = np.full((len(shapes), *[1] * (n_dims - 1)), _RAREST)
+    low, high = effects_at(-rarest, shapes), effects_at(rarest, shapes)
+    return np.minimum(low, -_FARTHEST), np.maximum(high, _FARTHEST)
 
 
 def effects_at(scores: Floats, shapes: Floats) -> Floats:

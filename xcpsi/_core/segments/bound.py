@@ -11,13 +11,11 @@ from scipy.special import ndtri_exp
 
 from xcpsi._core.regions import naive_log_p
 from xcpsi._core.segments.segmenter import LADDER
-from xcpsi._core.tails import normal_scores
+from xcpsi._core.tails import effects_with, normal_scores
 from xcpsi._core.types import Floats, Ints
 
 SHARE = 0.01  # w
 PLAIN_LEVEL = 0.05  # A change is plain if the bound alone gives it a p-value under this.
-# Tails stretch the band by a factor within this. The last part is then short enough to be straight.
-_LOG_RANGE, _BISECTIONS = 8.0, 16
 
 
 def log_factors(counts: Ints, max_window: int) -> Floats:
@@ -48,15 +46,4 @@ class Bound(NamedTuple):
     def band(self, level: float) -> Floats:
         """(T, 2): the least and the greatest error, in standard errors, that is not rejected."""
         wanted = critical_scores(self.log_factor, level)[:, None] * [-1, 1]
-        if (shapes := self.shapes) is None or not len(wanted):
-            return wanted
-
-        def miss(stretch: Floats) -> Floats:
-            return normal_scores(wanted * np.exp(stretch), shapes) / wanted - 1
-
-        low, width = np.full_like(wanted, -_LOG_RANGE), 2 * _LOG_RANGE
-        for _ in range(_BISECTIONS):
-            width /= 2
-            low += width * (miss(low + width) < 0)
-        below, above = miss(low), miss(low + width)
-        return wanted * np.exp(low + width * below / (below - above))
+        return wanted if self.shapes is None else effects_with(wanted, self.shapes)

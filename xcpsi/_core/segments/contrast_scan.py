@@ -15,6 +15,7 @@ import numpy as np
 from xcpsi._core import simd
 from xcpsi._core.arrays import ranges
 from xcpsi._core.jit import inlined, kernel, subroutine
+from xcpsi._core.quadratic import square
 from xcpsi._core.segments.segmenter import LADDER
 from xcpsi._core.simd import LANES
 from xcpsi._core.types import Floats, Ints
@@ -100,7 +101,7 @@ def _variance(table: Floats, before: int, after: int, first: int, gap: int, seco
     between -= _of_sum(table, first + gap) + _of_sum(table, gap + second)
     variance = -between / (first * second)
     for count, length in ((before, first), (after, second)):
-        whole = _of_sum(table, length) / length**2
+        whole = _of_sum(table, length) / (length * length)
         variance += whole + (length - count) / max(length - 1, 1) * (table[1] - whole) / count
     return variance
 
@@ -151,9 +152,9 @@ def _scan_tiles(
         values, points = series.values[row], series.points[row, origin:]
         table, least_square = series.sum_variances[row], math.inf
         for index in range(size):
-            square = series.levels[row, points[index] * uneven] ** 2
+            own = square(series.levels[row, points[index] * uneven])
             sums[index + 1] = sums[index] + (values[points[index]] - values[points[0]])
-            squares[index + 1], least_square = squares[index] + square, min(least_square, square)
+            squares[index + 1], least_square = squares[index] + own, min(least_square, own)
         n_rungs = 0
         while n_rungs < len(rungs) and rungs[n_rungs] <= min(longest, size):
             room.lowest[n_rungs], room.highest[n_rungs] = _range_of_means(
@@ -161,8 +162,8 @@ def _scan_tiles(
             )
             n_rungs += 1
         spacing = (points[size - 1] + 1 - points[0]) / size
-        limit = (_MARGIN * series.limits[row]) ** 2
-        for pair in range(n_rungs**2):
+        limit = square(_MARGIN * series.limits[row])
+        for pair in range(n_rungs * n_rungs):
             left, right = pair // n_rungs, pair % n_rungs
             a, b, shorter = rungs[left], rungs[right], min(left, right)
             is_brief = rungs[shorter] < min_size
@@ -189,14 +190,16 @@ def _scan_tiles(
                 start, middle, stop = origin + knot - a, origin + knot, origin + knot + b
                 if len(totals):
                     variance = table[1] * (
-                        _block(totals, start, middle, start, middle) / a**2
-                        + _block(totals, middle, stop, middle, stop) / b**2
+                        _block(totals, start, middle, start, middle) / (a * a)
+                        + _block(totals, middle, stop, middle, stop) / (b * b)
                         - _block(totals, start, middle, middle, stop) * 2 / (a * b)
                     )
                 else:
                     p0, p1 = points[k0], points[knot - 1] + 1
                     p2, p3 = points[k1], points[knot + b - 1] + 1
-                    level = (squares[k1] - squares[k0]) / a**2 + (squares[k2] - squares[k1]) / b**2
+                    level = (squares[k1] - squares[k0]) / (a * a) + (squares[k2] - squares[k1]) / (
+                        b * b
+                    )
                     variance = _variance(table, a, b, p1 - p0, p2 - p1, p3 - p2)
                     variance *= level / (before + after)
                 height = rise * rise / variance

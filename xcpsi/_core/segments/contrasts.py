@@ -134,6 +134,8 @@ def _fill_contrasts(
             direction[index] /= std_error
         squares = cubes = fourths = 0.0
         for tap in taps:
-            squares, cubes, fourths = squares + tap**2, cubes + tap**3, fourths + tap**4
-        out.dilution[test, 0], out.dilution[test, 1] = cubes / squares**1.5, fourths / squares**2
+            own = tap * tap
+            squares, cubes, fourths = squares + own, cubes + own * tap, fourths + own * own
+        out.dilution[test, 0] = cubes / (squares * np.sqrt(squares))
+        out.dilution[test, 1] = fourths / (squares * squares)
         out.effect[test], out.std_error[test] = effect, std_error

@@ -29,10 +29,8 @@ class Tested(NamedTuple):
 
 def estimate_changes(found: Segmentation, changes: Reported, confidence: float) -> Tested:
     table = np.array(_bounded(found.measure(changes.rows, changes.stretches), confidence))
-    by_bound, proposed = (
-        np.ones(len(changes.rows), bool),
-        np.flatnonzero(changes.candidates != NONE),
-    )
+    by_bound = np.ones(len(changes.rows), bool)
+    proposed = np.flatnonzero(changes.candidates != NONE)
     for some, tests in found.tests(changes.candidates[proposed]):
         own = proposed[some]
         shapes = found.bound(tests.rows, tests.contrasts.dilution).shapes

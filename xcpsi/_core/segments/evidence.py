@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xcpsi._core.jit import kernel
+from xcpsi._core.quadratic import square
 from xcpsi._core.segments.residuals import Factors
 from xcpsi._core.segments.scaling import SCALES
 from xcpsi._core.types import Floats, Ints
@@ -76,7 +77,7 @@ def _accumulate(values: Floats, levels: Floats, weights: Floats, sums: Floats) -
             point = knot - _PAD - 1
             if 0 <= point < n_points and not math.isnan(values[row, point]):
                 centre = values[row, point] if math.isnan(centre) else centre
-                precision = 1 / levels[row, point * uneven] ** 2
+                precision = 1 / square(levels[row, point * uneven])
                 weight += precision
                 total += precision * (values[row, point] - centre)
             weights[row, knot], sums[row, knot] = weight, total
@@ -118,10 +119,10 @@ def _weigh(
     for row in range(len(statistics)):
         own, highest = statistics[row], peaks[row]
         for t in range(n_points):
-            square = own[t] * own[t]
-            square = square if square > 0 else 0.0
+            size = own[t] * own[t]
+            size = size if size > 0 else 0.0
             squares[t] = np.int64(
-                (square if square < _LARGEST_SQUARE else _LARGEST_SQUARE) / STEP + 0.5
+                (size if size < _LARGEST_SQUARE else _LARGEST_SQUARE) / STEP + 0.5
             )
         for block in range(n_blocks):
             highest[block + 1] = max(highest[2 * block + 1], highest[2 * block + 2])

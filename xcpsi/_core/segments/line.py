@@ -76,18 +76,19 @@ def _in_the_running(side: Side, row: int, knot: int, out: Ints) -> int:
 
 def outside_knots(tests: Tests) -> Ints:
     """How many knots each line has beyond its moving points. No point of the line changes that."""
-    out = np.empty(len(tests.rows), np.int64)
-    _count_outside(tests, np.empty(tests.series.points.shape[1] + 1, np.int64), out)
+    moving, out = tests.contrasts.moving, np.zeros(len(tests.rows), np.int64)
+    room = np.empty(tests.series.points.shape[1] + 1, np.int64)
+    _add_counts(tests.forward, tests.rows, moving[:, 0].copy(), room, out)
+    _add_counts(
+        tests.backward, tests.rows, tests.series.counts[tests.rows] - moving[:, 1], room, out
+    )
     return out
 
 
 @kernel
-def _count_outside(tests: Tests, room: Ints, out: Ints) -> None:
+def _add_counts(side: Side, rows: Ints, knots: Ints, room: Ints, out: Ints) -> None:
     for test in range(len(out)):
-        row, moving = tests.rows[test], tests.contrasts.moving[test]
-        out[test] = _in_the_running(tests.forward, row, moving[0], room)
-        later = tests.series.counts[row] - moving[1]
-        out[test] += _in_the_running(tests.backward, row, later, room)
+        out[test] += _in_the_running(side, rows[test], knots[test], room)
 
 
 @inlined

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xcpsi._core.jit import inlined, kernel, subroutine
+from xcpsi._core.quadratic import square
 from xcpsi._core.segments.sweep import Envelope, Knots, allocate_envelope, sweep
 from xcpsi._core.types import Floats, Ints
 
@@ -125,11 +126,12 @@ def _fill_knots(
             points[knot] = n_points
         series.counts[row] = count
 
-        centre, scale, precision = total / max(count, 1), 1 / units[row], 1 / levels[row, 0] ** 2
+        centre, scale = total / max(count, 1), 1 / units[row]
+        precision = 1 / square(levels[row, 0])
         weights[0] = sums[0] = weight = total = 0.0
         for knot in range(count):
             if levels.shape[1] > 1:
-                precision = 1 / levels[row, points[knot]] ** 2
+                precision = 1 / square(levels[row, points[knot]])
             weight += precision
             total += precision * scale * (own[points[knot]] - centre)
             weights[knot + 1], sums[knot + 1], charged[knot] = weight, total, penalties[row]

@@ -76,20 +76,21 @@ def _search_lines(
 ) -> None:
     edges, sizes = out
     for index in range(len(which)):
-        line = build_line(tests, which[index], room)
-        event = _event(tests, which[index], line.knots.positions)
+        test, sides = which[index], tests.sides
+        line = build_line(tests, test, room)
+        reach, longest = sides.reach[test], sides.longest[test]
+        event = _event(line.knots.positions, tests.knots[test], reach, longest, tests.min_size)
         sizes[index] = _walk(line, event, work, tests.min_size, known, spans[index], edges[index])
 
 
 @subroutine
-def _event(tests: Tests, test: int, positions: Ints) -> Event:
-    knot, reach, longest = tests.knots[test], tests.sides.reach[test], tests.sides.longest[test]
+def _event(positions: Ints, knot: int, reach: Ints, longest: Ints, min_size: int) -> Event:
     change = previous_start = previous_stop = next_start = next_stop = 0
     for position in positions:
         change += position < knot
         previous_start += position < knot - longest[0]
-        previous_stop += position <= knot - max(reach[0], tests.min_size)
-        next_start += position < knot + max(reach[1], tests.min_size)
+        previous_stop += position <= knot - max(reach[0], min_size)
+        next_start += position < knot + max(reach[1], min_size)
         next_stop += position <= knot + longest[1]
     return Event(change, previous_start, previous_stop, next_start, next_stop)
 

@@ -6,7 +6,7 @@ The variance at scale w is w / 2 times that of the difference of two adjacent me
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from xcpsi._core.types import Floats
 from xcpsi._core.window.variance import complete_variance
@@ -65,7 +65,7 @@ def mixtures(variances: Floats, window: int) -> Floats:
         norms = np.linalg.norm(relative, axis=0)
         for n_terms in (5, 7, len(table) - 1, len(table)):
             design = relative[:, :n_terms] / norms[:n_terms]
-            solution = nnls(
+            solution = scipy.optimize.nnls(  # imported on first use, which white noise is spared
                 np.vstack([design, _RIDGE * np.eye(n_terms)]),
                 np.arange(len(sizes) + n_terms) < len(sizes),
             )[0]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from xcpsi._core.jit import kernel
+from xcpsi._core.quadratic import square
 from xcpsi._core.types import Floats, Ints
 
 _TRIM = 3.0  # standard deviations
@@ -40,7 +41,7 @@ def _spreads(differences: Floats, bounds: Ints, largest_ties: Floats, out: Float
             n_ties += size <= tie
             n_moves += size > tie
             roots += np.sqrt(size) if size > tie else 0.0
-        spread, n_usual = (roots / max(n_moves, 1) / _MEAN_ROOT) ** 2, -1
+        spread, n_usual = square(roots / max(n_moves, 1) / _MEAN_ROOT), -1
         for _ in range(_ROUNDS):
             limit, n_before, n_usual, squares = max(_TRIM * spread, tie), n_usual, 0, 0.0
             for index in sample:
