@@ -140,6 +140,15 @@ def test_a_trend_that_could_be_a_step_is_warned_of():
         alone(np.random.default_rng(8).normal(size=(50, 70)) + 2 * POINTS[:70] / 70)
 
 
+def test_a_window_is_not_told_of_the_few_staircases_that_pass_for_lines(recwarn):
+    for seed in range(5):
+        cohort = xcpsi.simulate(46, 200, n_changepoints=4, rho=0.5, seed=seed)["signal"]
+        cohort.cpsi.detect("probe", window=10, outliers="keep")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="A strong cycle or trend counts as noise"):
+        (cohort + cohort["position"] / 2e7).cpsi.detect("probe", window=10, outliers="keep")
+
+
 def test_rounding_is_judged_before_the_season_is_taken():
     season = 8 * np.sin(2 * np.pi * POINTS / 60)
     values = np.round(season + 0.4 * np.random.default_rng(9).normal(size=(60, 600)))

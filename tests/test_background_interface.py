@@ -172,6 +172,18 @@ def test_traces_show_the_background_and_the_heat_map_the_rest(power, window):
     plt.close("all")
 
 
+def test_a_skipped_point_is_drawn_less_the_background_like_its_neighbours():
+    points = np.arange(200)
+    values = np.random.default_rng(0).normal(size=200) + points + 60 * (points >= 100)
+    values[90] += 25
+    data = xr.DataArray(values, dims="time")
+    result = data.cpsi.infer("time", trend=True)
+    change = int(np.flatnonzero(result["location"] == 100)[0])
+    ax = result.cpsi.plot_test(data, change).figure.axes[0]
+    expected = (data - result.cpsi.background(data))[90]
+    np.testing.assert_allclose(ax.collections[-1].get_offsets(), [[90, expected]])
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

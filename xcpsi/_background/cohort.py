@@ -4,25 +4,67 @@ A reference must be rid of its own steps, which show only against its own refere
 goes round, from each series against the median of all.
 """
 
-import numpy as np
-from scipy.sparse import csr_array
+from typing import Any
 
-from xcpsi._background.alternation import fit_background
-from xcpsi._background.cuts import LEAST_SPREAD, Segments, limits_of, row_means, white_spreads
+import numpy as np
+
+from xcpsi._background.alternation import Fit, fit_background
+from xcpsi._background.cuts import LEAST_SPREAD, Segments, row_means, white_spreads
 from xcpsi._background.frequencies import find_frequencies
 from xcpsi._background.model import Terms
-from xcpsi._background.regression import Regression, Term
+from xcpsi._background.reference_steps import (
+    FEWEST_FOR_A_MAJORITY,
+    balanced,
+    doubt_of_steps,
+    network_of,
+    own_steps,
+)
+from xcpsi._background.regression import Term
 from xcpsi._background.request import Axis, Request
 from xcpsi._background.series import covariate_terms, scaled, terms_of
 from xcpsi._background.terms import references
-from xcpsi._core.arrays import median_of_observed
+from xcpsi._core.arrays import blocks, median_of_observed
 from xcpsi._core.types import Bools, Floats, Ints
 
-FEWEST_FOR_A_MAJORITY = 3  # Of fewer references, none can be told to have a step of its own.
 _ROUNDS = 4
-_BALANCING_ROUNDS, _MOMENTUM = 16, 0.7
-_MOST_CUTS_MET = 3
 _SLAB = 1 << 17  # values whose columns are held at a time
+
+
+class _Slab:
+    """Some of the series, and what their latest fit has left of them."""
+
+    def __init__(
+        self,
+        values: Floats,
+        common: Floats,
+        of_covariates: list[Floats],
+        axis: Axis,
+        request: Request,
+    ):
+        """The first fit is against the `common` course of all."""
+        self.values, self.of_covariates, self.axis = values, of_covariates, axis
+        self.trend, terms = request.trend, covariate_terms(of_covariates, values)[0]
+        self.frequencies = find_frequencies(values, axis, request, terms)
+        alone = fit_background(values, axis, self.trend, terms, self.frequencies).solution
+        self.own = alone.of_terms  # What a series has by itself is no reason to choose a reference.
+        # References predict a trend only as well as they predict the noise, so it stays in the fit.
+        self.is_sloping = alone.slopes != 0
+        self._fit(values - common, terms, None)
+
+    def against(self, columns: Floats, n_references: Ints, divisors: Floats) -> Terms:
+        values = np.where(np.isnan(columns[0]), np.nan, self.values)
+        terms, knots = covariate_terms(self.of_covariates, values)
+        earlier = Segments(~np.isnan(values), self.is_start)
+        fit = self._fit(values, [*terms, Term(columns, n_references)], earlier)
+        shares = fit.solution.weights[len(terms)] * divisors
+        return terms_of(fit, knots, divisors)._replace(shares=shares)
+
+    def _fit(self, values: Floats, terms: list[Term], earlier: Segments | None) -> Fit:
+        known = self.frequencies, earlier, self.is_sloping
+        fit = fit_background(values, self.axis, self.trend, terms, *known)
+        self.rest = values - fit.solution.of_terms - fit.solution.line
+        self.is_start: Bools = fit.segments.is_start
+        return fit
 
 
 def fit_cohort(
@@ -30,127 +72,43 @@ def fit_cohort(
 ) -> tuple[Terms, Floats]:
     """The terms, and the levels (D, n) that are taken from each series as a reference."""
     centres, (values, divisors) = row_means(values), scaled(values)
-    height = max(_SLAB // values.shape[1], 1)
-    slabs = [slice(top, top + height) for top in range(0, len(values), height)]
     units = np.maximum(white_spreads(values), LEAST_SPREAD)[:, None]
-    common = units * np.nan_to_num(median_of_observed((values / units)[candidates].T))
+    median = np.nan_to_num(median_of_observed((values / units)[candidates].T))
+    parts = [slice(b.start, b.stop) for b in blocks(len(values), _SLAB // values.shape[1])]
+    slabs = [
+        _Slab(values[rows], units[rows] * median, [c[rows] for c in of_covariates], axis, request)
+        for rows in parts
+    ]
 
-    # What a series has by itself is no reason to choose a reference.
-    own, rest, is_start = *np.empty((2, *values.shape)), np.empty(values.shape, bool)
-    # References predict a trend only as well as they predict the noise, so it stays in the fit.
-    frequencies, is_sloping = [], np.empty((len(values), len(axis.borders)), bool)
-    for rows in slabs:
-        terms = covariate_terms([each[rows] for each in of_covariates], values[rows])[0]
-        frequencies.append(find_frequencies(values[rows], axis, request, terms))
-        fit = fit_background(values[rows], axis, request.trend, terms, frequencies[-1])
-        is_sloping[rows] = fit.solution.slopes != 0
-        own[rows], apart = fit.solution.of_terms, values[rows] - common[rows]
-        fit = fit_background(
-            apart, axis, request.trend, terms, frequencies[-1], None, is_sloping[rows]
-        )
-        rest[rows] = apart - fit.solution.of_terms - fit.solution.line
-        is_start[rows] = fit.segments.is_start
+    def of_all(name: str) -> Any:
+        return np.concatenate([getattr(slab, name) for slab in slabs])
 
+    rest = of_all("rest")
     for rounds_left in reversed(range(_ROUNDS)):
-        steps, is_outlier = _own_steps(rest / units, is_start, candidates)
+        steps, is_outlier = own_steps(rest / units, of_all("is_start"), candidates)
         levels = np.where(is_outlier, np.nan, steps := steps * units)
         levels += row_means(values - levels)
-        cleaned, parts = values - levels, []
+        cleaned = values - levels
         scales = np.maximum(np.sqrt(row_means(cleaned**2)), LEAST_SPREAD)
-        chosen, signs = references.choose(cleaned - own - row_means(cleaned - own), candidates)
+        chosen, signs = references.choose(cleaned - of_all("own"), candidates)
         cleaned /= scales
-        for rows, own_frequencies in zip(slabs, frequencies, strict=True):
-            columns = references.columns(cleaned, chosen[rows], signs[rows])
-            some = np.where(np.isnan(columns[0]), np.nan, values[rows])
-            terms, knots = covariate_terms([each[rows] for each in of_covariates], some)
-            terms.append(Term(columns, np.count_nonzero(signs[rows], axis=1)))
-            segments = Segments(~np.isnan(some), is_start[rows].copy())
-            fit = fit_background(
-                some, axis, request.trend, terms, own_frequencies, segments, is_sloping[rows]
+        found = Terms.joined(
+            slab.against(
+                references.columns(cleaned, chosen[rows], signs[rows]),
+                np.count_nonzero(signs[rows], axis=1),
+                divisors[rows],
             )
-            rest[rows] = some - fit.solution.of_terms - fit.solution.line
-            is_start[rows] = fit.segments.is_start
-            shares = fit.solution.weights[len(of_covariates)] * divisors[rows]
-            parts.append(terms_of(fit, knots, divisors[rows])._replace(shares=shares))
-        found = Terms.joined(parts)
-        if len(candidates) < FEWEST_FOR_A_MAJORITY:
-            continue
-        network = _network(found.shares / divisors, chosen, signs, scales)
-        segments = Segments(~np.isnan(rest), is_start)
-        if rounds_left:
-            rest = _balanced(rest, segments, steps, network, axis, found.slopes != 0)
-        else:
-            found.inflations[:] += _doubt_of_steps(rest, segments, network, axis)
+            for slab, rows in zip(slabs, parts, strict=True)
+        )
+        rest = of_all("rest")
+        if len(candidates) >= FEWEST_FOR_A_MAJORITY:
+            network = network_of(found.shares / divisors, chosen, signs, scales)
+            segments = Segments(~np.isnan(rest), of_all("is_start"))
+            if rounds_left:
+                rest = balanced(rest, segments, steps, network, axis, found.slopes != 0)
+            else:
+                found.inflations[:] += doubt_of_steps(rest, segments, network, axis)
     signs *= found.shares.any(axis=1, keepdims=True)
     found.swells[:] = False  # The references carry the cycle, at whatever size it has.
     found = found._replace(references=chosen, signs=signs, scales=(scales * divisors)[:, 0])
     return found, centres + levels * divisors
-
-
-def _network(shares: Floats, chosen: Ints, signs: Floats, scales: Floats) -> csr_array:
-    """(D, D): how each series' prediction follows its references."""
-    weights = references.weights_of(shares, signs) / scales[chosen, 0]
-    firsts = np.arange(len(chosen) + 1) * chosen.shape[1]
-    return csr_array((weights.ravel(), chosen.ravel(), firsts), (len(chosen),) * 2, copy=True)
-
-
-def _doubt_of_steps(rest: Floats, segments: Segments, network: csr_array, axis: Axis) -> Floats:
-    """(D): what the errors of its references' steps add to the variance of a series' contrasts.
-
-    Each errs about as much as a contrast in that reference does, and one test meets only a few.
-    """
-    variances = np.maximum(white_spreads(rest), LEAST_SPREAD) ** 2
-    n_cuts = np.minimum(np.bincount(segments.rows) / len(axis.borders) - 1, _MOST_CUTS_MET)
-    return network.power(2) @ (variances * n_cuts) / variances
-
-
-def _balanced(
-    rest: Floats,
-    segments: Segments,
-    steps: Floats,
-    network: csr_array,
-    axis: Axis,
-    has_trend: Bools,
-) -> Floats:
-    """What would be left of each series, had its references been rid of the steps that it gives.
-
-    They were rid of the `steps`. An error that all share fades slowly from round to round, as the
-    cuts of each series can mimic it. These rounds only move the levels, which costs little.
-    """
-    lines, levels = Regression([], segments.observed, axis), steps
-    earlier = levels
-    for _ in range(_BALANCING_ROUNDS):
-        ahead = levels + _MOMENTUM * (levels - earlier)
-        left = rest + network @ (ahead - steps)
-        left -= lines.solve(left, segments, has_trend).line
-        # Half-way, or two series that lean on each other would swing ever further apart.
-        wanted = segments.spread_out(segments.means(np.nan_to_num(left)))
-        earlier, levels = levels, (ahead + wanted) / 2
-        levels += row_means(steps - levels)
-    return left
-
-
-def _own_steps(rest: Floats, is_start: Bools, candidates: Ints) -> tuple[Floats, Bools]:
-    """(D, n) each: the steps of each series, up to a constant, and its outliers.
-
-    The references predict a step that all of them are given, so nothing in the fit settles it.
-    Here it is settled: most series do not step at any one place.
-    """
-    if len(candidates) < FEWEST_FOR_A_MAJORITY:
-        return np.zeros(rest.shape), np.zeros(rest.shape, bool)
-    segments, n_points = Segments(~np.isnan(rest), is_start), rest.shape[1]
-    means = segments.means(np.nan_to_num(rest))
-    levels, lengths = segments.spread_out(means), np.diff(segments.starts, append=rest.size)
-    cuts = np.flatnonzero(segments.starts % n_points)
-    # A weak step is placed less surely, and needs long segments to be found.
-    places, reach = (
-        segments.starts[cuts] % n_points,
-        np.minimum(lengths[cuts - 1], lengths[cuts]) // 4,
-    )
-    theirs, shared = levels[candidates].T.copy(), np.zeros(len(means))
-    for some in np.array_split(np.arange(len(cuts)), len(cuts) * len(candidates) // _SLAB + 1):
-        jumps = theirs[places[some] + reach[some]] - theirs[places[some] - reach[some] - 1]
-        shared[cuts[some]] = np.median(jumps, axis=1)
-    residuals = rest - levels
-    is_outlier = np.abs(residuals) > 1.5 * limits_of(residuals)
-    return levels - segments.spread_out(np.cumsum(shared)), is_outlier

@@ -1,11 +1,12 @@
 """A fitted background: what is kept of it, and its values at any series and points."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xcpsi._background.terms import covariates, cycles, references
-from xcpsi._core.arrays import opens_run
+from xcpsi._core.arrays import opens_run, subset
 from xcpsi._core.types import Bools, Floats, Ints
 
 
@@ -50,13 +51,18 @@ class Terms(NamedTuple):
         )
 
     @classmethod
-    def joined(cls, parts: list["Terms"]) -> "Terms":
+    def joined(cls, parts: Iterable["Terms"]) -> "Terms":
         def stacked(*fields: Floats) -> Floats:
             shape = np.max([each.shape for each in fields], axis=0)
             gaps = ([(0, 0), *((0, n) for n in (shape - each.shape)[1:])] for each in fields)
             return np.concatenate(list(map(np.pad, fields, gaps)))
 
         return cls._make(map(stacked, *parts))
+
+    def with_rows(self, rows: Ints | Bools, others: "Terms") -> "Terms":
+        index = np.arange(len(self.slopes))
+        index[rows] = len(index) + np.arange(len(others.slopes))
+        return subset(Terms.joined([self, others]), index)
 
     def is_taken(self) -> Bools:
         """(S): whether a series has any."""

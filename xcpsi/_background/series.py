@@ -10,7 +10,6 @@ from xcpsi._background.regression import Term
 from xcpsi._background.request import Axis, Request
 from xcpsi._background.terms import covariates
 from xcpsi._background.terms.trend import best_lines
-from xcpsi._core.arrays import subset
 from xcpsi._core.types import Floats
 
 
@@ -37,19 +36,16 @@ def fit_series(values: Floats, of_covariates: list[Floats], axis: Axis, request:
     values, divisors = scaled(values)
     terms, knots = covariate_terms(of_covariates, values)
     frequencies = find_frequencies(values, axis, request, terms)
-    is_open = np.logical_or(frequencies.any(axis=1), bool(terms or request.trend))
-    bare = Terms.none(int(np.sum(~is_open)), len(axis.borders), len(terms))
+    has_any = (np.count_nonzero(frequencies, axis=1) > 0) | bool(terms or request.trend)
+    found = Terms.none(len(values), len(axis.borders), len(terms))
     # Most series have no background, and the contest of bins tells so at little cost.
-    if request.trend is None and not is_open.all():
-        lines = best_lines(values[~is_open], axis)
-        has_none = lines.is_clear.sum(axis=1) == 0
-        bare = subset(bare._replace(is_in_doubt=lines.is_in_doubt), has_none)
-        is_open[~is_open] = ~has_none
-    if not is_open.any():
-        return bare
-    fit = fit_background(values[is_open], axis, request.trend, terms, frequencies[is_open])
-    found = terms_of(fit, knots[is_open], divisors[is_open])
-    return subset(Terms.joined([bare, found]), np.argsort(np.argsort(is_open, kind="stable")))
+    if request.trend is None and len(rows := np.flatnonzero(~has_any)):
+        lines = best_lines(values[rows], axis)
+        has_any[rows], found.is_in_doubt[rows] = lines.is_clear.any(axis=1), lines.is_in_doubt
+    if not has_any.any():
+        return found
+    fit = fit_background(values[has_any], axis, request.trend, terms, frequencies[has_any])
+    return found.with_rows(has_any, terms_of(fit, knots[has_any], divisors[has_any]))
 
 
 def terms_of(fit: Fit, knots: Floats, divisors: Floats) -> Terms:

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from xcpsi._checks import proportion
-from xcpsi._labelled.inputs.groups import label_key
 from xcpsi._labelled.reading.pair_list import Reading
 from xcpsi._labelled.results.schema import INFERENCE
+from xcpsi._noise.axes import label_key
 from xcpsi._plots.pairs import (
     by_preference,
     check_grouped,

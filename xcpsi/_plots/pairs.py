@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from xcpsi._core.types import Ints
-from xcpsi._labelled.inputs.groups import label_key
 from xcpsi._labelled.inputs.labels import data_labels, loaded_labels
 from xcpsi._labelled.inputs.layout import Layout
 from xcpsi._labelled.inputs.zones import zoned
 from xcpsi._labelled.reading.pair_list import Reading
 from xcpsi._labelled.results.schema import ADJUSTED
+from xcpsi._noise.axes import label_key
 from xcpsi._warn import listing
 
 Labels = dict[str, list[str]]

@@ -4,17 +4,18 @@ from functools import reduce
 
 import numpy as np
 
+from xcpsi._background.cuts import row_means
 from xcpsi._core.types import Floats, Ints
 
 _MOST_REFERENCES = 16  # Their mean then adds 3% to a standard error.
 
 
-def choose(anomalies: Floats, candidates: Ints) -> tuple[Ints, Floats]:
+def choose(values: Floats, candidates: Ints) -> tuple[Ints, Floats]:
     """(D, K) each: the best-correlated candidates of each series, and the sign of that, or 0.
 
     A missing point counts as zero, so a candidate is the worse the less it overlaps.
     """
-    filled = np.nan_to_num(anomalies)
+    filled = np.nan_to_num(values - row_means(values))
     filled /= np.maximum(np.linalg.norm(filled, axis=1, keepdims=True), 1e-300)
     correlations = filled @ filled[candidates].T
     correlations[candidates, np.arange(len(candidates))] = 0.0

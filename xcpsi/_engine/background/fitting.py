@@ -77,7 +77,7 @@ def fit_backgrounds(
     task = _fit_alone if request.references is None else _fit_together
     seconds = _SECONDS_PER_VALUE * n_problems * n_components * len(points)
     terms, steps = zip(*runner.fetch(runner.map("background", task, calls, seconds)), strict=True)
-    return Terms.joined(list(terms)), joined(steps)
+    return Terms.joined(terms), joined(steps)
 
 
 def _cohorts(n_components: int, n_points: int, references: Ints) -> list[list[range]]:

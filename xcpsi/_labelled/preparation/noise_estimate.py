@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from xcpsi._background.cohort import FEWEST_FOR_A_MAJORITY
+from xcpsi._background.reference_steps import FEWEST_FOR_A_MAJORITY
 from xcpsi._checks import check_choice, whole_number
 from xcpsi._core.covariance import Covariance
 from xcpsi._core.segments.scaling import default_max_window

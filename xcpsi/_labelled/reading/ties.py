@@ -9,7 +9,7 @@ import xarray as xr
 from xcpsi._core.types import Bools, Ints
 from xcpsi._engine.outcome import count_changes
 from xcpsi._engine.skipped import Skipped
-from xcpsi._labelled.inputs.groups import Group, label_key
+from xcpsi._labelled.inputs.groups import Group
 from xcpsi._labelled.inputs.labels import loaded_labels, places_among
 from xcpsi._labelled.inputs.layout import Layout
 from xcpsi._labelled.reading.pair_list import Reading
@@ -17,6 +17,7 @@ from xcpsi._labelled.reading.parts import parts_of
 from xcpsi._labelled.reading.recognition import Candidate, other_data
 from xcpsi._labelled.results import schema, stamps
 from xcpsi._labelled.results.record import Part
+from xcpsi._noise.axes import label_key
 from xcpsi._warn import listing
 
 _INDICES = ("location", *schema.STRETCHES, *schema.LOCATION_INTERVAL)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcpsi._background.cohort import FEWEST_FOR_A_MAJORITY
+from xcpsi._background.reference_steps import FEWEST_FOR_A_MAJORITY
 from xcpsi._background.request import Axis, Request
 from xcpsi._background.terms.cycles import FEWEST_CYCLES
 from xcpsi._checks import as_list

@@ -1,5 +1,6 @@
 """What a person is told of a background: a table of its terms, a summary, and warnings."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from xcpsi._labelled.inputs.layout import Layout
 from xcpsi._labelled.preparation.background.taking import Taken
 from xcpsi._warn import warn
 
-_SELDOM, _OFTEN = 0.02, 0.15  # Of many series, some have a background by chance; more are in doubt.
+# Shares of the series. Few have a cycle by chance, but steps in one direction can pass for a line.
+_SELDOM, _OFTEN = 0.02, 0.15
 _MOST_NAMED = 3
 
 
@@ -108,9 +110,12 @@ def warn_of_untaken(taken: Taken, spreads: Floats) -> None:
     """Of what would have been fitted, where it varies more than the noise does."""
     terms, axis = taken.terms, taken.frame.axis
     of_times = np.add.reduceat(axis.centred**2, axis.borders) / len(axis.times)
-    variances = np.square(terms.harmonics).sum(axis=(1, 2)) / 2 + terms.slopes**2 @ of_times
-    if (is_strong := variances > spreads[: len(variances)] ** 2).mean() > _SELDOM:
-        strong = Taken(taken.frame, subset(terms, is_strong), taken.steps, [], taken.analysed)
+    noise = spreads[: len(terms.slopes)] ** 2
+    has_cycle = np.square(terms.harmonics).sum(axis=(1, 2)) / 2 > noise
+    has_trend = terms.slopes**2 @ of_times > noise
+    if has_cycle.mean() > _SELDOM or has_trend.mean() > _OFTEN:
+        is_strong = has_cycle | has_trend
+        strong = replace(taken, terms=subset(terms, is_strong))
         warn(
             f"A strong cycle or trend counts as noise and may hide the changes in "
             f"{taken.frame.layout.some_series(is_strong)}: {summary_of(strong)}. With a window or "

@@ -114,7 +114,8 @@ def recorded_in(part: Part, layout: Layout, groups: list[Group]) -> Taken | None
     places, names = part.series.ravel(), part.arrays[_PREFIX + "covariates"]
     analysed = np.full(layout.shape[0] * layout.shape[1], -1)
     analysed[places[places >= 0]] = np.flatnonzero(places >= 0)
-    terms = subset(Terms.joined([terms, Terms.none(1, len(part.groups), len(names))]), analysed)
+    bare = Terms.none(len(analysed), len(part.groups), len(names))
+    terms = bare.with_rows(places[places >= 0], subset(terms, places >= 0))
     terms = terms._replace(references=places[terms.references])
     if (lacking := ((terms.references < 0) & (terms.signs != 0)).any(axis=1)).any():
         raise ValueError(
