@@ -1,5 +1,6 @@
 """A cluster of worker processes on this machine."""
 
+import gc
 import os
 import time
 from functools import partial
@@ -94,6 +95,18 @@ def test_a_shuffle_between_workers(client, memory, settings):
 def test_a_persisted_array(client, memory, settings):
     result = SIGNAL.chunk(probe=300).persist().cpsi.infer("probe", **settings).persist()
     assert_as_in_memory(result, settings)
+
+
+def test_what_is_lazy_keeps_a_persisted_array_alive(client):
+    def persisted(offset):  # Each has keys of its own, and no one else holds it.
+        return (SIGNAL + offset).chunk(probe=300).persist()
+
+    expected = SIGNAL.cpsi.infer("probe", **GIVEN)
+    result, fitted = persisted(1).cpsi.infer("probe", **GIVEN), expected.cpsi.fitted(persisted(2))
+    gc.collect()
+    client.submit(int).result()  # By now the scheduler has heard of all that was let go.
+    xr.testing.assert_allclose(result["effect"].compute(), expected["effect"])
+    xr.testing.assert_allclose(fitted.compute(), expected.cpsi.fitted(SIGNAL + 2))
 
 
 @EACH_KIND

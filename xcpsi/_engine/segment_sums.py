@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xcpsi._core.types import Floats, Ints
-from xcpsi._lazy import is_lazy
+from xcpsi._lazy import is_lazy, lives_on_cluster
 
 # Values that are summed at a time. Their temporaries take some 50 bytes each.
 _SLAB = 2**18
@@ -50,9 +50,10 @@ def segment_sums(values: Any, cuts: Cuts) -> Any:
 
     shared = delayed(cuts, pure=True, traverse=False)
     corners = product(*(np.cumsum([0, *sizes[:-1]]).tolist() for sizes in values.chunks))
+    chunks = values.to_delayed(optimize_graph=not lives_on_cluster(values)).ravel()
     parts = [
         delayed(_block_sums, pure=True)(block, corner, values.shape[1], shared)
-        for block, corner in zip(values.to_delayed().ravel(), corners, strict=True)
+        for block, corner in zip(chunks, corners, strict=True)
     ]
     while len(parts) > 1:
         batches = (parts[first : first + _FAN_IN] for first in range(0, len(parts), _FAN_IN))

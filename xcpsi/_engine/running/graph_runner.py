@@ -10,7 +10,7 @@ from dask.task_spec import Task, TaskRef
 
 from xcpsi._engine.running.batches import Source, State, into_batches, is_large
 from xcpsi._engine.running.chunks import cover, edges_of, read_from
-from xcpsi._engine.running.plans import Graph, Plan, Reference, Step, is_annotated, plan_for
+from xcpsi._engine.running.plans import Graph, Plan, Reference, Step, may_be_fused, plan_for
 from xcpsi._engine.running.progress import Progress
 from xcpsi._engine.running.reads import Read
 from xcpsi._engine.running.runners import Calls, Runner
@@ -89,7 +89,7 @@ class GraphRunner(Runner):
 
     def _run_at_once(self, plan: Plan, scheduler: Scheduler) -> dict[int, Any]:
         if not self._has_computed:
-            fuse = not is_annotated(self.values)
+            fuse = may_be_fused(self.values)
             self.values = self.values.persist(scheduler=scheduler, optimize_graph=fuse)
         graph = Graph(self.values, uuid.uuid4().hex)
         results = graph.delayed(graph.collect(self._add_whole(graph, plan)))

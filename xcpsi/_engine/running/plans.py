@@ -9,6 +9,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 
 from xcpsi._engine.running.reads import Read
+from xcpsi._lazy import lives_on_cluster
 
 
 @dataclass(frozen=True)
@@ -111,15 +112,16 @@ class Graph:
     def _source(self) -> HighLevelGraph:
         if not self._chunk_keys:
             return HighLevelGraph({}, {})
-        if is_annotated(self._values):
+        if not may_be_fused(self._values):
             return self._values.dask
         fused = self._values.__dask_optimize__(self._values.dask, list(self._chunk_keys))
         return HighLevelGraph.from_collections(f"xcpsi_chunks-{self._token}", dict(fused))
 
 
-def is_annotated(values: Any) -> bool:
-    """Fusing such an array's tasks, as dask's optimisation does, would drop the annotations."""
-    return any(layer.annotations for layer in values.dask.layers.values())
+def may_be_fused(values: Any) -> bool:
+    """dask's optimisation drops annotations, and the futures that keep persisted chunks alive."""
+    is_annotated = any(layer.annotations for layer in values.dask.layers.values())
+    return not (is_annotated or lives_on_cluster(values))
 
 
 def _as_list(*results: Any) -> list[Any]:
