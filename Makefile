@@ -2,15 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
 
-.PHONY: demo test lint docs bench wheel test-oldest
+.PHONY: demo test test-slow lint docs bench wheel test-oldest
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/quickstart.py
 
 # The demo fills Numba's cache, so that the test processes do not each compile the kernels.
 test: demo $(VENV)/.with-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
+
+test-slow: demo $(VENV)/.with-test
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

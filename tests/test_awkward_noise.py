@@ -118,6 +118,7 @@ def test_a_long_run_of_a_code_is_no_level(code, rng):
         assert judged(values)["other calls"] == 0
 
 
+@pytest.mark.slow
 def test_anomalies_of_rounded_data(rng):
     for row in awkward_noise.rounded(rng):
         assert row["false calls"] < 0.5 and row["step of 1 found"] >= 0.9, row
@@ -130,6 +131,7 @@ def test_sparse_counts_in_short_groups_leak_no_warning_from_numpy(rng):
         data.cpsi.infer("point", by="group")
 
 
+@pytest.mark.slow
 def test_one_noisy_group_in_two_of_five_rows(rng):
     for row in awkward_noise.groups(rng):
         assert row["in the noisy group"] <= 0.15, row

@@ -51,6 +51,7 @@ def test_the_fit_is_least_squares_with_a_column_for_each_segment_and_line():
         assert found.tilts[row, 0] == pytest.approx(variance, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", figures.KINDS)
 def test_steps_are_found_behind_a_background_with_no_settings(kind):
     found = figures.behind(kind, 150, np.random.default_rng(0))

@@ -130,6 +130,7 @@ def stored(signal, chunks):
     return store, signal.copy(data=dask.array.from_array(store, chunks, name=False, meta=meta))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [(40, 250), (4, 1500), (1, -1)], ids=str)
 @pytest.mark.parametrize(
     "settings",
@@ -151,6 +152,7 @@ def test_a_large_array_is_never_in_memory_whole(chunks, settings, monkeypatch):
     assert 0 < store.most_held < signal.size / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("chunks", "settings"),
     [((32, 200), {"covariates": "gc"}), ((1, -1), {"relative": True})],

@@ -13,6 +13,7 @@ from distributed import Client, LocalCluster
 
 import xcpsi
 
+pytestmark = pytest.mark.slow
 SIGNAL = xcpsi.simulate(12, 150, n_chromosomes=12, rho=0.3, correlation=0.3, missing=0.05)["signal"]
 GIVEN = {"by": "chromosome", "window": 10, "n_changepoints": 2, "noise": xcpsi.Noise(rho=0.3)}
 WINDOWLESS = {"by": "chromosome"}

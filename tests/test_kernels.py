@@ -124,6 +124,7 @@ def test_a_full_disk_costs_only_the_cache(tmp_path):
     assert output == "[1] compiled\n" and not list(tmp_path.rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_a_terminal_is_told_once_and_only_what_is_used_is_compiled(tmp_path):
     code = (
         "import xcpsi;"

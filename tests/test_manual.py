@@ -177,6 +177,7 @@ def test_stations(shared, monkeypatch, capsys):
     assert (corrected - planted).abs().max().max() < 2.5
 
 
+@pytest.mark.slow
 def test_the_notebook(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "cohort.ipynb", as_version=4)
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=300)

@@ -105,6 +105,7 @@ def test_correlation_between_components(shape, correlation):
     assert covariance[np.triu_indices(shape[0], 1)].mean() == pytest.approx(correlation, abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"rho": 0.5}, {"correlation": 0.5}], ids=str)
 def test_false_positives_and_power_with_estimated_noise(options):
     settings = {"window": WINDOW, "n_changepoints": 4, "component_dim": "patient"}

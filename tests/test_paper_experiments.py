@@ -1,10 +1,12 @@
 """The claims of docs/paper.md, on fewer replicates and another seed."""
 
 import numpy as np
+import pytest
 
 from examples import paper_experiments
 
 
+@pytest.mark.slow
 def test_the_papers_findings_and_ours(tmp_path):
     tables = paper_experiments.run_studies(150, seed=1)
     rates = tables["false_positives"].groupby(["method", "noise"])["value"].mean()

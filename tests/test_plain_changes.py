@@ -29,6 +29,7 @@ def staircase(seed, kind, gaps):
     return data, noise, SegmentOracle(xi, sigmas, 3, 32)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_contrast_beyond_the_bound_is_left_between_two_calls(kind, gaps):
@@ -150,6 +151,7 @@ def test_a_smooth_trend_is_left_to_the_bound(monkeypatch):
     assert len(rows) and rows["by_bound"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spread", "least_gain"), [(0, 0.12), (12, -0.04)])
 def test_a_cohort_helps_where_changes_coincide_and_does_no_harm_nearby(spread, least_gain):
     figures = plain_changes.staggered(400, np.random.default_rng(6), 1, spread)

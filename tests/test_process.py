@@ -97,6 +97,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert run(code).stdout.splitlines() == ["2 2 1", "2 2"]
 
 
+@pytest.mark.slow
 def test_an_interrupt_ends_a_run_part_way():
     code = (
         "import xcpsi;"

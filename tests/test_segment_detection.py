@@ -168,6 +168,7 @@ def test_tiny_arrays_give_finite_numbers_or_none(shape, missing):
         assert (np.isfinite(result["log10_p_value"]) == result["selected"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["white", "correlated"])
 @pytest.mark.parametrize(
     ("scene", "least"), [("private", 0.8), ("unequal", 0.95), ("weak", 0.8), ("staggered", 0.95)]

@@ -7,6 +7,7 @@ import xcpsi
 from tests.helpers import NOISE_KINDS, matrix_array, pairs_of, random_case, region_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", ["scan", "double_cusum"])
 @pytest.mark.parametrize("kind", NOISE_KINDS)
 def test_the_region_is_where_the_oracle_selects_the_pair(kind, statistic):
