@@ -82,15 +82,35 @@ def test_the_search_costs_a_weak_step_little():
     [
         (lambda white: white, 0.02),
         (lambda white: lfilter([1], [1, -0.9], white), 0.02),
-        (lambda white: white.cumsum(axis=1), 0.15),
+        (lambda white: white.cumsum(axis=1), 0.05),
         (lambda white: white + 4 * (POINTS // 60 % 2), 0.05),
         (lambda white: white + 3 * (POINTS // 25 % 2), 0.05),
+        (lambda white: np.where(POINTS % 7 < 5, white + 2 * (POINTS // 200 % 2), np.nan), 0.02),
     ],
-    ids=["white", "waves", "a walk", "ten steps", "a train of steps"],
+    ids=["white", "waves", "a walk", "ten steps", "a train of steps", "steps on weekdays"],
 )
 def test_noise_and_steps_are_no_background(draw, most_trends):
     values = draw(np.random.default_rng(3).normal(size=(200, 600)))
     assert share_with("cycle", values) <= 0.05 and share_with("trend", values) <= most_trends
+
+
+def test_a_curve_is_not_fitted_by_a_few_slow_cycles():
+    curve = 10 * np.sin(POINTS / 35) + POINTS / 75 * np.sin(POINTS / 21 + 1)
+    _, result = alone(curve + np.random.default_rng(17).normal(size=(40, 600)))
+    assert len(result.cpsi.table(0.05)) / 40 <= 0.1
+
+
+def test_a_lone_plain_step_is_not_given_up_for_a_line():
+    step = 8 * np.sqrt(2 / 144) * (np.arange(400) >= 200)  # 8 standard errors of its test
+    assert share_with("trend", step + np.random.default_rng(18).normal(size=(1500, 400))) <= 0.003
+
+
+def test_a_daily_cycle_is_not_put_down_to_the_week():
+    hours = np.arange(24 * 42)
+    values = 4 * np.sin(2 * np.pi * hours / 24) + np.sin(2 * np.pi * hours / 168)
+    noise = np.random.default_rng(19).normal(size=(1, len(hours)))
+    data, result = alone(values + noise, cycles=[24, 168])
+    np.testing.assert_allclose(result.cpsi.background_terms(data)["size"], [1, 4], atol=0.2)
 
 
 @pytest.mark.parametrize("period", [7.0, 12.3, 61.0, 190.0])
@@ -173,6 +193,23 @@ def test_a_curved_response_is_taken_over_all_groups():
 def test_a_network_with_steps_in_every_station():
     (found,) = figures.network(120, np.random.default_rng(11))
     assert found["found"] >= 0.9 and found["strays"] <= 0.2
+
+
+@pytest.mark.slow
+def test_intervals_allow_for_the_steps_of_the_references():
+    (found,) = figures.network(600, np.random.default_rng(20))
+    assert found["covered"] >= 0.91 - 3 * np.sqrt(0.91 * 0.09 / 1800)
+
+
+@pytest.mark.slow
+def test_a_shared_trend_stays_in_the_fit_against_the_references():
+    rng, covered = np.random.default_rng(21), []
+    for _ in range(20):
+        mean, (loadings, slopes) = figures.one_step(20, 600, 2, rng), rng.uniform(2, 4, (2, 20, 1))
+        rest = loadings * rng.normal(size=600) + (4 + slopes / 1.5) * POINTS / 600
+        calls = figures.calls_in(mean + rest + rng.normal(size=mean.shape), relative=True)
+        covered.append(figures.judge(calls, mean)["covered"])
+    assert np.mean(covered) >= 0.89 - 3 * np.sqrt(0.89 * 0.11 / 400)
 
 
 def test_twin_stations_do_not_drive_each_other_apart():

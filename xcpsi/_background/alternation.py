@@ -23,7 +23,7 @@ from xcpsi._core.types import Bools, Floats
 MOST_ROUNDS = 6  # Most fits settle in two.
 _FIRST_HARMONICS = 8  # More are offered where the last of them were wanted.
 _HIDING = 1.3  # times the noise from point to point
-_SHOWN, _SWELLING = 3.84, 6.63  # squared standard errors: the levels of 5% and 1%
+_SWELLING = 6.63  # squared standard errors: the level of 1%
 
 
 class Fit(NamedTuple):
@@ -61,11 +61,6 @@ def fit_background(
         line = (lines.slopes * has_trend)[:, axis.groups] * axis.centred
         segments = _segments_of(values - solution.of_terms - line, segments, axis)[0]
         solution, segments = _settled(regression, values, segments, has_trend)
-        # Bins that straddle large steps can lean on a line which the points themselves do not show.
-        variances = segments.spreads(values - solution.of_terms - solution.line)[:, None] ** 2
-        is_idle = is_free & has_trend & (solution.slopes**2 < _SHOWN * variances * solution.tilts)
-        if is_idle.any():
-            solution, segments = _settled(regression, values, segments, has_trend & ~is_idle)
     swells = _swells(values, regression, solution, segments, len(terms))
     return Fit(frequencies, solution, segments, is_in_doubt, swells)
 

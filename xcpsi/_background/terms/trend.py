@@ -38,18 +38,12 @@ def best_lines(values: Floats, axis: Axis) -> Lines:
     line = best_line(means, times, bins.penalties)
     steps = best_without_columns(means, bins.penalties, line)
     # Of many groups, some would have a line by chance.
-    margin = (
-        steps.misfit
-        - line.misfit
-        - (bins.penalties + EXTRA_PENALTY - _REBATE + 2 * np.log(shape[1]))
-    )
+    price = bins.penalties + EXTRA_PENALTY - _REBATE + 2 * np.log(shape[1])
     rises = line.weights * (times[0] - row_means(times[0]))
     strengths = np.nansum(rises**2, axis=1) / np.maximum(white_spreads(means), LEAST_SPREAD) ** 2
-    margin -= (
-        (steps.n_cuts == 1) * (line.n_cuts == 0) * np.interp(strengths, _PLAIN, [0, _FOR_PLAIN])
-    )
-    # Steps that go up and down by turns look like a line and half of them.
-    margin -= _REBATE * (steps.n_cuts == 2 * line.n_cuts) * (line.n_cuts > 1) * line.n_cuts
+    takes_lone_step = (steps.n_cuts == 1) & (line.n_cuts == 0)
+    price += takes_lone_step * np.interp(strengths, _PLAIN, [0, _FOR_PLAIN])
+    margin = steps.misfit - line.misfit - price
     is_in_doubt = (np.abs(margin) < _CLOSE) & (steps.n_cuts > line.n_cuts)
     return Lines(margin.reshape(shape) > 0, line.weights.reshape(shape), is_in_doubt.reshape(shape))
 
