@@ -1,7 +1,11 @@
 """The share of pure-noise sequences in which the default penalty finds a change.
 
-Usage: python benchmarks/false_alarms.py
+Usage: python benchmarks/false_alarms.py [given | estimated]
 """
+
+import sys
+import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -18,9 +22,8 @@ VARIANTS = {
     "correlated 0.5": ({"correlation": 0.5}, {}),
     "20% missing": ({"missing": 0.2}, {}),
     "Double CUSUM": ({}, {"statistic": "double_cusum"}),
-    "estimated noise": ({}, {"noise": None}),
-    "estimated noise, AR(1) 0.5": ({"rho": 0.5}, {"noise": None}),
 }
+ESTIMATED = {"estimated noise": {}, "estimated noise, AR(1) 0.5": {"rho": 0.5}}
 
 
 def false_alarms(n_components, n_points, noise_options, settings, rng):
@@ -53,14 +56,22 @@ def false_alarms(n_components, n_points, noise_options, settings, rng):
     }
 
 
-if __name__ == "__main__":
+def given():
     rng = np.random.default_rng(0)
-    rows = [
-        {"variant": ""} | false_alarms(n_components, n_points, {}, {}, rng)
-        for n_components in (1, 10, 100, 1000)
-        for n_points in (50, 1000, 100_000)
-    ]
-    rows += [
-        {"variant": name} | false_alarms(20, 1000, *parts, rng) for name, parts in VARIANTS.items()
-    ]
+    for n_components, n_points in product((1, 10, 100, 1000), (50, 1000, 100_000)):
+        yield {"variant": ""} | false_alarms(n_components, n_points, {}, {}, rng)
+    for name, parts in VARIANTS.items():
+        yield {"variant": name} | false_alarms(20, 1000, *parts, rng)
+
+
+def estimated():
+    rng = np.random.default_rng(0)
+    for name, options in ESTIMATED.items():
+        yield {"variant": name} | false_alarms(20, 1000, options, {"noise": None}, rng)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
+    parts = {"given": given, "estimated": estimated}
+    rows = [row for name in sys.argv[1:] or parts for row in parts[name]()]
     print(pd.DataFrame(rows).round(3).to_string(index=False))

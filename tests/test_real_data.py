@@ -49,4 +49,4 @@ def test_cell_lines_of_known_karyotype(shared):
 def test_large_breakpoints_of_the_bladder_tumours(shared):
     figures = next(real_data.bladder(shared / "data"))
     assert figures["large CBS breakpoints"] == 171
-    assert figures["found"] >= 0.95 and figures["matching CBS"] >= 0.85
+    assert figures["found"] >= 0.98 and figures["matching CBS"] >= 0.85

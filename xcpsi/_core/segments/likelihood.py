@@ -21,7 +21,6 @@ _NEGLIGIBLE = 1e-4  # of a lag's weight, relative to the inverse's diagonal
 # The correction for `OVERSHOOT` is of first order, and is not trusted with more than this share.
 _MOST_CORRECTION = 0.75
 _NEAREST = 2  # points on each side of a change, whose precision sets that correction
-_PER_ROUGHNESS = 1.0  # by simulation of AR(1) noise
 _HOPELESS = 50.0  # From this far down, the likelihood climbs back once in e^25 times.
 LARGEST_LOSS = 14.0  # Of twice the log likelihood. A place that loses more is never reported.
 
@@ -146,11 +145,6 @@ def _weigh_places(
         correction = min(
             2 * OVERSHOOT * abs(height) * np.sqrt(precision * inverse[0]), _MOST_CORRECTION * limit
         )
-        # Differences add a term of its own at each place, which the walk does not carry along.
-        roughness = 0.0
-        for lag in range(1, len(inverse)):
-            roughness += 2 * lag * inverse[lag]
-        correction -= _PER_ROUGHNESS * roughness / (roughness + inverse[0])
         while gains[first] < top - limit + correction:
             first += 1
         while gains[last] < top - limit + correction:

@@ -38,6 +38,5 @@ def tail_moments(residuals: Floats, segments: Ints, n_components: int) -> Floats
     common *= np.abs(common) > _OWN_EVIDENCE * np.sqrt(_SAMPLING / total)
     margin = _OWN_EVIDENCE * np.sqrt(errors)
     moments = common.clip(own - margin, own + margin)
-    # A series of heavy tails often shows none in a sample, so it has at least its cohort's.
-    moments[..., 1] = np.maximum(moments[..., 1], common[..., 1].clip(0))
+    moments[..., 1] = moments[..., 1].clip(0)
     return moments.reshape(-1, 2) / _KEPT

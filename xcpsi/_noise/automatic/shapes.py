@@ -13,7 +13,7 @@ from xcpsi._noise.automatic.terms import thinned, wave_variances
 
 # The prior, before a cohort has had its say. A weak drift looks just like a few weak steps, and
 # steps are what is sought, so drift is the rarest.
-_WHITE, _ALTERNATING, _WAVE, _TWO_WAVES, _DRIFT = 0.5, 0.03, 0.32, 0.1, 0.05
+_WHITE, _ALTERNATING, _WAVE, _DRIFT = 0.5, 0.03, 0.42, 0.05
 _LENGTHS = 0.5 * 1.5 ** np.arange(11)  # of the waves, up to 29 points
 _DRIFT_LENGTHS = (60.0, 200.0, 1e4)
 _LEAST_DRIFT = 0.25  # its variance at a scale of 16, relative to that of the white noise
@@ -142,7 +142,7 @@ def _catalogue(n_scales: int, density: float) -> tuple[Floats, Floats]:
             each for length in _DRIFT_LENGTHS for each in wave(length, factor, _LEAST_DRIFT)
         ]
 
-    short = [*wave(1.0, 2.5)[:5], *wave(3.0, 2.5)[:6]]
+    short = [*wave(1.0, 2.5)[1:5:3], *wave(3.0, 2.5)[2:6:3]]
     alternating = scaled(1.5 / sizes, np.geomspace(0.08, 5, 12))
     families = {
         "white": (_WHITE, [0 * sizes]),
@@ -151,11 +151,7 @@ def _catalogue(n_scales: int, density: float) -> tuple[Floats, Floats]:
             alternating + [a + b for a, b in product(alternating[3::4], wave(8.0, 2.5))],
         ),
         "wave": (_WAVE, [each for length in _LENGTHS for each in wave(length, 1.45)]),
-        "two waves": (
-            _TWO_WAVES,
-            [a + b for a, b in product(short, wave(20.0, 2.0, _LEAST_DRIFT)[:8])],
-        ),
-        "drift": (_DRIFT, drifts(1.8) + [a + b for a, b in product(short[1::3], drifts(3.0))]),
+        "drift": (_DRIFT, drifts(1.8) + [a + b for a, b in product(short, drifts(3.0))]),
     }
     shapes = 1 + np.array([shape for _, members in families.values() for shape in members])
     prior = np.concatenate(
