@@ -105,6 +105,12 @@ def test_a_lone_plain_step_is_not_given_up_for_a_line():
     assert share_with("trend", step + np.random.default_rng(18).normal(size=(1500, 400))) <= 0.003
 
 
+@pytest.mark.slow
+def test_two_weak_segments_are_seldom_taken_for_a_line_and_two_steps():
+    mean = np.searchsorted([170, 290, 400, 520], POINTS, "right") % 2
+    assert share_with("trend", mean + np.random.default_rng(0).normal(size=(2000, 600))) <= 0.04
+
+
 def test_a_daily_cycle_is_not_put_down_to_the_week():
     hours = np.arange(24 * 42)
     values = 4 * np.sin(2 * np.pi * hours / 24) + np.sin(2 * np.pi * hours / 168)

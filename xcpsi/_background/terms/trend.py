@@ -43,6 +43,8 @@ def best_lines(values: Floats, axis: Axis) -> Lines:
     strengths = np.nansum(rises**2, axis=1) / np.maximum(white_spreads(means), LEAST_SPREAD) ** 2
     takes_lone_step = (steps.n_cuts == 1) & (line.n_cuts == 0)
     price += takes_lone_step * np.interp(strengths, _PLAIN, [0, _FOR_PLAIN])
+    # Steps that go up and down by turns look like a line and half of them.
+    price += _REBATE * line.n_cuts * ((steps.n_cuts == 2 * line.n_cuts) & (line.n_cuts > 1))
     margin = steps.misfit - line.misfit - price
     is_in_doubt = (np.abs(margin) < _CLOSE) & (steps.n_cuts > line.n_cuts)
     return Lines(margin.reshape(shape) > 0, line.weights.reshape(shape), is_in_doubt.reshape(shape))
