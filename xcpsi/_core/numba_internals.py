@@ -62,8 +62,9 @@ def _for_kernel(*args: Any) -> Any:
     library.enable_object_caching()
 
     def optimise() -> None:
-        passes, builder = codegen._module_pass_manager()
-        passes.run(library._final_module, builder)
+        made = codegen._module_pass_manager()  # Older releases give no builder with it.
+        passes, *builder = made if isinstance(made, tuple) else (made,)
+        passes.run(library._final_module, *builder)
 
     def add_ir_module(module: Any, usual: Any = library.add_ir_module) -> None:
         for function in module.functions:
