@@ -51,9 +51,10 @@ def prepared_again(tied: Tied) -> Prepared:
         settings = settings._replace(penalty=None)
     if not tied.skips:  # Under today's rules, a result of an old format might lose points.
         settings = settings._replace(outliers="keep")
-    method, confidence = METHODS.get(result.attrs.get("method", "")), result.attrs.get("confidence")
+    method, confidence = result.attrs.get("method", ""), result.attrs.get("confidence", 0.0)
     noise, earlier = noise_in(result), next(iter(tied.parts), None)
-    with warnings.catch_warnings(
-        action="ignore", category=UserWarning
-    ):  # It has given them before.
-        return prepare(tied.layout, settings, noise, method, confidence or 0.0, False, earlier)
+    # The analysis itself has given the warnings.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return prepare(
+            tied.layout, settings, noise, METHODS.get(method), confidence, False, earlier
+        )
