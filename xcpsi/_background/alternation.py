@@ -56,8 +56,8 @@ def fit_background(
     is_in_doubt = has_trend
     if trend is not False:
         lines = best_lines(values - solution.of_terms, axis)
-        is_free = ~(has_trend & (is_sloping | bool(trend)))
-        has_trend, is_in_doubt = lines.is_clear | ~is_free, lines.is_in_doubt & is_free
+        is_forced = np.logical_or(is_sloping, bool(trend))
+        has_trend, is_in_doubt = lines.is_clear | is_forced, lines.is_in_doubt & ~is_forced
         line = (lines.slopes * has_trend)[:, axis.groups] * axis.centred
         segments = _segments_of(values - solution.of_terms - line, segments, axis)[0]
         solution, segments = _settled(regression, values, segments, has_trend)
